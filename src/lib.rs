@@ -1,0 +1,31 @@
+//! A sampler compiler: time-changed Markov processes, from a model file to native code.
+
+mod error;
+
+mod numeric;
+
+mod syntax;
+
+mod data;
+
+mod symbolic;
+
+mod model;
+
+mod dynamics;
+
+mod jit;
+
+mod check;
+
+mod sampler;
+
+mod estimate;
+
+mod run;
+
+mod output;
+
+mod cli;
+
+pub use error::{Error, ErrorKind};
