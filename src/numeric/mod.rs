@@ -1,1 +1,10 @@
+//! Arithmetic that knows nothing of models: the scalar operations, and the same operations on
+//! intervals and on arrays.
 
+mod interval;
+mod op;
+pub(crate) mod quadrature;
+pub(crate) mod special;
+
+pub(crate) use interval::Interval;
+pub(crate) use op::{Binary, Unary};

@@ -58,11 +58,72 @@ pub(crate) enum Binary {
 }
 
 impl Unary {
+    pub const ALL: [Self; 25] = [
+        Self::Neg,
+        Self::Abs,
+        Self::Sign,
+        Self::Floor,
+        Self::Square,
+        Self::Sqrt,
+        Self::Exp,
+        Self::Expm1,
+        Self::Log,
+        Self::Log1p,
+        Self::Sin,
+        Self::Cos,
+        Self::Atan,
+        Self::Sinh,
+        Self::Cosh,
+        Self::Tanh,
+        Self::Sigmoid,
+        Self::Softplus,
+        Self::Lgamma,
+        Self::Digamma,
+        Self::Trigamma,
+        Self::Erf,
+        Self::Erfc,
+        Self::NormalLcdf,
+        Self::InverseMills,
+    ];
+
+    /// The language's spelling, where it has one.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Neg => "neg",
+            Self::Abs => "abs",
+            Self::Sign => "sign",
+            Self::Floor => "floor",
+            Self::Square => "square",
+            Self::Sqrt => "sqrt",
+            Self::Exp => "exp",
+            Self::Expm1 => "expm1",
+            Self::Log => "log",
+            Self::Log1p => "log1p",
+            Self::Sin => "sin",
+            Self::Cos => "cos",
+            Self::Atan => "atan",
+            Self::Sinh => "sinh",
+            Self::Cosh => "cosh",
+            Self::Tanh => "tanh",
+            Self::Sigmoid => "sigmoid",
+            Self::Softplus => "softplus",
+            Self::Lgamma => "lgamma",
+            Self::Digamma => "digamma",
+            Self::Trigamma => "trigamma",
+            Self::Erf => "erf",
+            Self::Erfc => "erfc",
+            Self::NormalLcdf => "normal_lcdf",
+            Self::InverseMills => "inverse_mills",
+        }
+    }
+
+    #[inline]
     pub fn apply(self, x: f64) -> f64 {
         match self {
             Self::Neg => -x,
             Self::Abs => x.abs(),
-            Self::Sign => if x == 0.0 { 0.0 } else { x.signum() },
+            Self::Sign if x == 0.0 => 0.0,
+            Self::Sign => x.signum(),
             Self::Floor => x.floor(),
             Self::Square => x * x,
             Self::Sqrt => x.sqrt(),
@@ -90,6 +151,21 @@ impl Unary {
 }
 
 impl Binary {
+    pub const ALL: [Self; 11] = [
+        Self::Add,
+        Self::Sub,
+        Self::Mul,
+        Self::Div,
+        Self::Pow,
+        Self::Min,
+        Self::Max,
+        Self::LogAddExp,
+        Self::Less,
+        Self::LessOrEqual,
+        Self::Equal,
+    ];
+
+    #[inline]
     pub fn apply(self, a: f64, b: f64) -> f64 {
         match self {
             Self::Add => a + b,

@@ -1,0 +1,152 @@
+//! Special functions that keep their relative accuracy in the far tails. They rest on `libm`, so
+//! they give the same bits on every machine.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
+
+const LOG_SQRT_TAU: f64 = 0.918_938_533_204_672_8;
+const FRAC_1_SQRT_TAU: f64 = 0.398_942_280_401_432_7;
+
+/// Φ is about to underflow below this, and its asymptotic series is exact to rounding.
+const NORMAL_FAR_TAIL: f64 = -30.0;
+/// Beyond this, φ is zero in double precision.
+const NORMAL_UNDERFLOW: f64 = 40.0;
+/// From here on, the asymptotic series of ψ and ψ′ are exact to rounding.
+const GAMMA_FAR_TAIL: f64 = 12.0;
+/// The Bernoulli numbers B₂, B₄, …, B₁₄
+const BERNOULLI: [f64; 7] =
+    [1.0 / 6.0, -1.0 / 30.0, 1.0 / 42.0, -1.0 / 30.0, 5.0 / 66.0, -691.0 / 2730.0, 7.0 / 6.0];
+
+/// 1/(1 + e⁻ˣ)
+pub(crate) fn sigmoid(x: f64) -> f64 {
+    let small = libm::exp(-x.abs());
+    (if x < 0.0 { small } else { 1.0 }) / (1.0 + small)
+}
+
+/// log(1 + eˣ)
+pub(crate) fn softplus(x: f64) -> f64 {
+    x.max(0.0) + libm::log1p(libm::exp(-x.abs()))
+}
+
+/// log(eᵃ + eᵇ)
+pub(crate) fn log_add_exp(a: f64, b: f64) -> f64 {
+    // Equal infinities have no difference.
+    if a == b { a + LN_2 } else { a.max(b) + softplus(-(a - b).abs()) }
+}
+
+/// log Γ(x), undefined for x < 0.
+pub(crate) fn lgamma(x: f64) -> f64 {
+    if x < 0.0 { f64::NAN } else { libm::lgamma(x) }
+}
+
+/// ψ(x), the derivative of [`lgamma`]. Around its root at 1.46 the error is absolute, about 10⁻¹⁵.
+pub(crate) fn digamma(x: f64) -> f64 {
+    if x < 0.0 {
+        return f64::NAN;
+    }
+    // ψ(x) = ψ(x + 1) − 1/x, and ψ(x) ~ log x − 1/2x − Σ B₂ₖ/(2k x²ᵏ)
+    let (x, steps) = climb_to_far_tail(x, f64::recip);
+    let t = (x * x).recip();
+    let terms = BERNOULLI.iter().enumerate().map(|(k, b)| b / (2 * k + 2) as f64);
+    libm::log(x) - steps - (0.5 / x + terms.rfold(0.0, |sum, term| (sum + term) * t))
+}
+
+/// ψ′(x), the derivative of [`digamma`].
+pub(crate) fn trigamma(x: f64) -> f64 {
+    if x < 0.0 {
+        return f64::NAN;
+    }
+    // ψ′(x) = ψ′(x + 1) + 1/x², and ψ′(x) ~ 1/x + 1/2x² + Σ B₂ₖ/x²ᵏ⁺¹
+    let (x, steps) = climb_to_far_tail(x, |x| (x * x).recip());
+    let t = (x * x).recip();
+    steps + (1.0 + (0.5 / x + t * polynomial(t, &BERNOULLI))) / x
+}
+
+/// The first of x, x + 1, … in the far tail, and the sum of `step` over those before it.
+fn climb_to_far_tail(x: f64, step: impl Fn(f64) -> f64) -> (f64, f64) {
+    let x = x.abs(); // −0 is on the same side of the pole as 0
+    let count = (GAMMA_FAR_TAIL - x + 1.0) as u8;
+    (x + f64::from(count), (0..count).rev().map(|k| step(x + f64::from(k))).sum())
+}
+
+/// log Φ(x)
+pub(crate) fn normal_lcdf(x: f64) -> f64 {
+    if x < NORMAL_FAR_TAIL {
+        -0.5 * x * x - (LOG_SQRT_TAU + libm::log(inverse_mills(x)))
+    } else if x < 0.0 {
+        libm::log(normal_cdf(x))
+    } else {
+        libm::log1p(-normal_cdf(-x))
+    }
+}
+
+/// φ(x)/Φ(x), the derivative of [`normal_lcdf`].
+pub(crate) fn inverse_mills(x: f64) -> f64 {
+    if x < NORMAL_FAR_TAIL {
+        // |x| Φ(x)/φ(x) ~ Σ (−1)ᵏ (2k − 1)!!/x²ᵏ
+        let series = [1.0, -1.0, 3.0, -15.0, 105.0, -945.0, 10_395.0, -135_135.0];
+        -x / polynomial((x * x).recip(), &series)
+    } else {
+        normal_density(x) / normal_cdf(x)
+    }
+}
+
+/// φ(x). The exponential would magnify the rounding error of x², so that error is taken out.
+fn normal_density(x: f64) -> f64 {
+    let x = x.clamp(-NORMAL_UNDERFLOW, NORMAL_UNDERFLOW);
+    let square = x * x;
+    let residual = libm::fma(x, x, -square);
+    FRAC_1_SQRT_TAU * (1.0 - 0.5 * residual) * libm::exp(-0.5 * square)
+}
+
+/// Φ(x). In the lower tail erfc(z + δ) ≈ (1 − 2zδ) erfc z takes out the rounding error of x/√2.
+fn normal_cdf(x: f64) -> f64 {
+    const FRAC_1_SQRT_2_RESIDUAL: f64 = -4.833_646_656_726_457e-17;
+    let x = x.clamp(-NORMAL_UNDERFLOW, NORMAL_UNDERFLOW);
+    let z = -x * FRAC_1_SQRT_2;
+    let residual = libm::fma(-x, FRAC_1_SQRT_2, -z) - x * FRAC_1_SQRT_2_RESIDUAL;
+    (0.5 - z.max(0.0) * residual) * libm::erfc(z)
+}
+
+/// Φ⁻¹(p), by the rational approximations of Wichura (1988, algorithm AS 241).
+pub(crate) fn normal_quantile(p: f64) -> f64 {
+    let ratio = |x, [above, below]: &[[f64; 8]; 2]| polynomial(x, above) / polynomial(x, below);
+    let q = p - 0.5;
+    if q.abs() <= 0.425 {
+        return q * ratio(0.180_625 - q * q, &QUANTILE_CENTRE);
+    }
+    let distance = match (-libm::log(p.min(1.0 - p))).sqrt() {
+        f64::INFINITY => f64::INFINITY,
+        r if r <= 5.0 => ratio(r - 1.6, &QUANTILE_TAIL),
+        r => ratio(r - 5.0, &QUANTILE_FAR_TAIL),
+    };
+    distance.copysign(q)
+}
+
+#[rustfmt::skip]
+const QUANTILE_CENTRE: [[f64; 8]; 2] = [
+    [3.3871328727963665, 133.14166789178438, 1971.5909503065513, 13731.69376550946,
+     45921.95393154987, 67265.7709270087, 33430.57558358813, 2509.0809287301227],
+    [1.0, 42.31333070160091, 687.1870074920579, 5394.196021424751,
+     21213.794301586597, 39307.89580009271, 28729.085735721943, 5226.495278852854],
+];
+
+#[rustfmt::skip]
+const QUANTILE_TAIL: [[f64; 8]; 2] = [
+    [1.4234371107496835, 4.630337846156546, 5.769497221460691, 3.6478483247632045,
+     1.2704582524523684, 0.2417807251774506, 0.022723844989269184, 0.0007745450142783414],
+    [1.0, 2.053191626637759, 1.6763848301838038, 0.6897673349851,
+     0.14810397642748008, 0.015198666563616457, 0.0005475938084995345, 1.0507500716444169e-09],
+];
+
+#[rustfmt::skip]
+const QUANTILE_FAR_TAIL: [[f64; 8]; 2] = [
+    [6.657904643501103, 5.463784911164114, 1.7848265399172913, 0.29656057182850487,
+     0.026532189526576124, 0.0012426609473880784, 2.7115555687434876e-05, 2.0103343992922881e-07],
+    [1.0, 0.599832206555888, 0.1369298809227358, 0.014875361290850615,
+     0.0007868691311456133, 1.8463183175100548e-05, 1.421511758316446e-07, 2.0442631033899397e-15],
+];
+
+/// Σ cₖ xᵏ
+fn polynomial(x: f64, coefficients: &[f64]) -> f64 {
+    coefficients.iter().rfold(0.0, |sum, c| sum * x + c)
+}
