@@ -1,1 +1,24 @@
+//! From weighted points on a path to means, standard errors, diagnostics and draws.
+//!
+//! Each chain feeds its points to a [`Record`], which keeps two things in flat memory: the moments
+//! of every quantity over batches of equal work, and positions on an even grid of X's clock.
+//! Means and standard errors come from the batches, and so from the whole path ([`precision`],
+//! [`running`]). [`summarise`] adds what needs draws: quantiles and the rank diagnostics.
+//!
+//! Nothing here knows of models or samplers. `docs/errors.md` gives the method and its limits.
 
+mod batches;
+mod block;
+mod draws;
+mod moments;
+mod pareto;
+mod pool;
+mod rank;
+mod record;
+mod summary;
+mod variance;
+
+pub(crate) use pool::{Mean, Precision, Undefined, Weights, precision, running};
+pub(crate) use record::{Point, Record};
+pub(crate) use summary::{Estimate, Summary, summarise};
+pub(crate) use variance::Doubt;

@@ -1,0 +1,105 @@
+//! A chain's path as batches of equal work, merged in pairs when they grow too many.
+//!
+//! Batches are cut by work and not by X's clock, so that their sums are a stationary sequence
+//! however uneven the weights are.
+
+use serde::{Deserialize, Serialize};
+
+use super::block::{Block, Mass};
+use super::moments::{Moments, Support};
+
+/// The most batches of a chain. Their number sets the noise of a standard error.
+const MOST: usize = 512;
+
+/// The fewest batches that a chain has room for, however many its quantities.
+const FEWEST: usize = 16;
+
+/// Between those limits, a chain keeps about this many moments.
+const MOMENTS: usize = 1 << 20;
+
+/// Batch b covers the work from b·2^level up to (b + 1)·2^level. The last batch is still open.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Batches {
+    level: u32,
+    masses: Vec<Mass>,
+    /// A row of quantities per batch.
+    moments: Vec<Moments>,
+    supports: Vec<Support>,
+}
+
+impl Batches {
+    pub fn new(quantities: usize) -> Self {
+        let supports = vec![Support::Empty; quantities];
+        Self { level: 0, masses: Vec::new(), moments: Vec::new(), supports }
+    }
+
+    /// log₂ of the work in a batch.
+    pub fn level(&self) -> u32 {
+        self.level
+    }
+
+    pub fn supports(&self) -> &[Support] {
+        &self.supports
+    }
+
+    /// Each batch's mass and moments, in order.
+    pub fn iter(&self) -> impl Iterator<Item = (Mass, &[Moments])> {
+        let q = self.supports.len();
+        self.masses.iter().enumerate().map(move |(b, &mass)| (mass, &self.moments[b * q..][..q]))
+    }
+
+    /// Opens the batch that holds `work`, and returns the work at which it ends.
+    pub fn open(&mut self, work: u64) -> u64 {
+        let q = self.supports.len();
+        let capacity = (MOMENTS / q.max(1)).next_power_of_two().clamp(FEWEST, MOST);
+        while work >> self.level >= capacity as u64 {
+            self.merge_pairs();
+        }
+        let count = (work >> self.level) as usize + 1;
+        if count > self.masses.len() {
+            self.masses.resize(count, Mass::default());
+            self.moments.reserve_exact(count.next_power_of_two() * q - self.moments.len());
+            self.moments.resize(count * q, Moments::default());
+        }
+        (count as u64).saturating_mul(1 << self.level)
+    }
+
+    /// Adds a block's points to the open batch.
+    pub fn absorb(&mut self, block: &Block) {
+        if let Some(mass) = self.masses.last_mut() {
+            let start = self.moments.len() - self.supports.len();
+            block.reduce_into(mass, &mut self.moments[start..], &mut self.supports);
+        }
+    }
+
+    pub fn rescale(&mut self, factor: f64) {
+        self.masses.iter_mut().for_each(|mass| mass.weight *= factor);
+    }
+
+    /// Merges down to at most `count` batches, and frees the rest.
+    pub fn shrink(&mut self, count: usize) {
+        while self.masses.len() > count {
+            self.merge_pairs();
+        }
+        self.masses.shrink_to_fit();
+        self.moments.shrink_to_fit();
+    }
+
+    fn merge_pairs(&mut self) {
+        let (q, count) = (self.supports.len(), self.masses.len().div_ceil(2));
+        self.masses.resize(2 * count, Mass::default());
+        self.moments.resize(2 * count * q, Moments::default());
+        for b in 0..count {
+            let (left, right) = (self.masses[2 * b], self.masses[2 * b + 1]);
+            self.masses[b] = left + right;
+            for j in 0..q {
+                let at = 2 * b * q + j;
+                let pair = [(left.weight, self.moments[at]), (right.weight, self.moments[at + q])];
+                self.moments[b * q + j] = Moments::pool(pair.iter().copied());
+            }
+        }
+        self.masses.truncate(count);
+        self.moments.truncate(count * q);
+        self.level += 1;
+    }
+}

@@ -1,0 +1,106 @@
+//! The latest few points of a chain, held back to be reduced together.
+//!
+//! Adding a point only copies it. The arithmetic then runs along each quantity's column, where it
+//! vectorises however few the quantities are, and can centre the values before it squares them.
+
+use serde::{Deserialize, Serialize};
+
+use super::moments::{LANES, Moments, Support, reciprocal, sum};
+
+/// The most points in a block.
+const LONGEST: usize = 128;
+
+/// Blocks shorten to hold about this many values, and so stay in cache.
+const VALUES: usize = 1 << 15;
+
+/// What a stretch of path amounts to on the two clocks.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Mass {
+    /// Time on X's clock, against the record's scale.
+    pub weight: f64,
+    /// Base time.
+    pub duration: f64,
+}
+
+impl std::ops::Add for Mass {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self { weight: self.weight + other.weight, duration: self.duration + other.duration }
+    }
+}
+
+/// Points that have not yet been reduced.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(super) struct Block {
+    length: usize,
+    duration: f64,
+    weights: Vec<f64>,
+    /// A column per quantity, each as long as `weights`.
+    values: Vec<f64>,
+}
+
+impl Block {
+    pub fn new(quantities: usize) -> Self {
+        // An odd number of cache lines per column keeps the columns out of each other's cache sets.
+        let lines = (VALUES / quantities.max(1)).min(LONGEST) / LANES;
+        let capacity = (lines | 1) * LANES;
+        let values = vec![0.0; capacity * quantities];
+        Self { weights: vec![0.0; capacity], values, ..Self::default() }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.length == 0
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.length == self.weights.len()
+    }
+
+    /// Adds a point to a block that is not full.
+    #[inline(always)]
+    pub fn push(&mut self, mass: Mass, values: &[f64]) {
+        let (row, capacity) = (self.length, self.weights.len());
+        self.weights[row] = mass.weight;
+        for (column, &value) in values.iter().enumerate() {
+            self.values[column * capacity + row] = value;
+        }
+        self.duration += mass.duration;
+        self.length += 1;
+    }
+
+    pub fn clear(&mut self) {
+        self.length = 0;
+        self.duration = 0.0;
+    }
+
+    pub fn rescale(&mut self, factor: f64) {
+        self.weights[..self.length].iter_mut().for_each(|weight| *weight *= factor);
+    }
+
+    /// Folds the points into a batch, given as its mass and its moments, and extends `supports`.
+    pub fn reduce_into(&self, mass: &mut Mass, moments: &mut [Moments], supports: &mut [Support]) {
+        if self.is_empty() {
+            return;
+        }
+        let (weights, earlier) = (&self.weights[..self.length], mass.weight);
+        let weight = pulp::Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                let weight = sum(weights);
+                let scale = reciprocal(weight);
+                let shares = &mut [0.0; LONGEST + LANES][..self.length];
+                shares.iter_mut().zip(weights).for_each(|(share, w)| *share = w * scale);
+                let columns = self.values.chunks_exact(self.weights.len());
+                for ((column, batch), support) in columns.zip(moments).zip(supports) {
+                    let column = &column[..self.length];
+                    let block = Moments::of(shares, column);
+                    *support = support.extend(column, block.mean);
+                    *batch = Moments::pool([(earlier, *batch), (weight, block)].iter().copied());
+                }
+                weight
+            },
+        );
+        *mass = *mass + Mass { weight, duration: self.duration };
+    }
+}

@@ -1,0 +1,124 @@
+//! Equally weighted draws: the path, read on an even grid of X's clock.
+//!
+//! The grid has between `count` and 2·`count` ticks so far. When the clock outgrows it, the spacing
+//! doubles and the odd ticks go. A point that covers several ticks is stored once. The spacing is a
+//! power of two times the first weight, so a chain of equal weights never straddles the grid.
+
+use serde::{Deserialize, Serialize};
+
+/// Ticks come early by this share of the spacing, so that rounding in the clock cannot move one
+/// that falls at the very end of a point on to the next point.
+const SLACK: f64 = 1.0 / 1024.0;
+
+/// A point that takes the clock this many ticks on leaves nothing of the past on the grid.
+const ECLIPSE: f64 = (1u64 << 62) as f64;
+
+/// The positions that cover the ticks of the grid.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Draws {
+    dimension: usize,
+    count: usize,
+    spacing: f64,
+    /// The time of the next tick.
+    next: f64,
+    /// For each stored position, the number of ticks up to its end. Strictly increasing.
+    ticks: Vec<u64>,
+    positions: Vec<f64>,
+}
+
+impl Draws {
+    pub fn new(dimension: usize, count: usize) -> Self {
+        Self { dimension, count, spacing: 0.0, next: 0.0, ticks: Vec::new(), positions: Vec::new() }
+    }
+
+    /// The most draws that the grid is fine enough for.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.dimension
+    }
+
+    /// Notes that the path stayed at `position` until `clock`.
+    #[inline(always)]
+    pub fn pass(&mut self, position: &[f64], clock: f64) {
+        if clock > self.next {
+            self.store(position, clock);
+        }
+    }
+
+    pub fn rescale(&mut self, factor: f64) {
+        self.spacing *= factor;
+        self.next *= factor;
+    }
+
+    /// `n` positions spread evenly over the ticks, or none if the path is empty.
+    pub fn select(&self, n: usize) -> impl Iterator<Item = &[f64]> {
+        let total = u128::from(self.total());
+        let mut stored = 0;
+        (0..if total == 0 { 0 } else { n as u128 }).map(move |draw| {
+            let tick = ((2 * draw + 1) * total / (2 * n as u128)) as u64;
+            while self.ticks[stored] <= tick {
+                stored += 1;
+            }
+            &self.positions[stored * self.dimension..][..self.dimension]
+        })
+    }
+
+    /// Keeps only what `select(n)` gives.
+    pub fn shrink(&mut self, n: usize) {
+        let mut positions = Vec::with_capacity(n * self.dimension);
+        self.select(n).for_each(|position| positions.extend_from_slice(position));
+        self.ticks = (1..=self.select(n).count() as u64).collect();
+        self.positions = positions;
+        self.count = n;
+    }
+
+    fn total(&self) -> u64 {
+        self.ticks.last().copied().unwrap_or(0)
+    }
+
+    #[inline(never)]
+    fn store(&mut self, position: &[f64], clock: f64) {
+        let count = self.count.clamp(1, 1 << 48);
+        if self.spacing < f64::MIN_POSITIVE || clock >= ECLIPSE * self.spacing {
+            self.ticks.clear();
+            self.positions.clear();
+            self.spacing = clock / count.next_power_of_two() as f64;
+        }
+        let mut tick = (clock / self.spacing + SLACK) as u64;
+        if tick >= 2 * count as u64 {
+            let halvings = (tick / count as u64).ilog2();
+            self.thin(halvings);
+            tick >>= halvings;
+        }
+        if tick > self.total() {
+            let stored = self.ticks.len();
+            if self.positions.len() == self.positions.capacity() {
+                // Growth by doubling, but never past the most that the grid can hold.
+                self.positions.reserve_exact(stored.clamp(1, 2 * count - stored) * self.dimension);
+            }
+            self.ticks.push(tick);
+            self.positions.extend_from_slice(position);
+        }
+        self.next = (self.total() as f64 + 1.0 - SLACK) * self.spacing;
+    }
+
+    /// Keeps one tick in 2^halvings.
+    fn thin(&mut self, halvings: u32) {
+        let d = self.dimension;
+        let (mut kept, mut previous) = (0, 0);
+        for stored in 0..self.ticks.len() {
+            let tick = self.ticks[stored] >> halvings;
+            if tick > previous {
+                self.ticks[kept] = tick;
+                self.positions.copy_within(stored * d..(stored + 1) * d, kept * d);
+                (kept, previous) = (kept + 1, tick);
+            }
+        }
+        self.ticks.truncate(kept);
+        self.positions.truncate(kept * d);
+        self.spacing *= (1u64 << halvings) as f64;
+    }
+}

@@ -1,0 +1,293 @@
+//! What the batches of all chains say together: means, standard errors and a split R-hat.
+//!
+//! Chains are pooled as the ratio of their pooled sums, so each counts by its time on X's clock.
+//! An average of the chains' own ratios would keep the bias of one short chain, however many ran.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::block::Mass;
+use super::moments::{Moments, Support, reciprocal};
+use super::record::{FINISHED_BATCHES, Record};
+use super::variance::{Doubt, Layout};
+
+/// More batches than this, over all chains, would not make an error noticeably steadier.
+const POOLED_BATCHES: usize = 2048;
+
+/// The most points of a running estimate.
+const RUNNING_POINTS: u64 = 128;
+
+/// An estimate with its standard error.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Mean {
+    pub mean: Option<f64>,
+    pub mcse: Option<f64>,
+}
+
+/// Why a quantity has no summary.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Undefined {
+    /// No time has passed on X's clock.
+    NoPoints,
+    /// Somewhere on the path, log s or a duration was not a finite number.
+    InvalidWeight,
+    /// Somewhere on the path, the quantity was infinite.
+    Infinite,
+    /// Somewhere on the path, the quantity was NaN.
+    NotANumber,
+}
+
+/// What the batches alone say of a quantity. The fields are as in [`super::Estimate`].
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Precision {
+    pub mean: Option<f64>,
+    pub mcse: Option<f64>,
+    pub sd: Option<f64>,
+    pub ess: Option<f64>,
+    /// The classical split R-hat of the whole path.
+    pub rhat: Option<f64>,
+    pub chain_means: Vec<Option<f64>>,
+    pub undefined: Option<Undefined>,
+    pub never_moved: bool,
+    pub indicator: bool,
+    pub doubt: Option<Doubt>,
+    pub chains_disagree: bool,
+}
+
+/// How evenly the weight is spread over the run.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Weights {
+    pub batches: usize,
+    /// The number of equal batches that would be worth as much.
+    pub effective_batches: f64,
+    /// The heaviest batch's share of the weight.
+    pub largest_share: f64,
+    /// A few batches carry most of the weight, so no error can be trusted.
+    pub uneven: bool,
+}
+
+/// Each quantity's mean and error, without touching the draws: cheap enough to poll.
+pub(crate) fn precision(records: &[Record]) -> Vec<Precision> {
+    let pool = Pool::new(records, u64::MAX);
+    (0..pool.supports.len()).map(|quantity| pool.precision(quantity)).collect()
+}
+
+/// The estimate of a quantity as the run went on, as (work over all chains, mean, mcse).
+pub(crate) fn running(records: &[Record], quantity: usize) -> Vec<(u64, f64, f64)> {
+    let longest = records.iter().map(Record::work).max().unwrap_or(0);
+    let stride = longest.div_ceil(RUNNING_POINTS).next_power_of_two().max(1 << level(records));
+    let estimate = |until: u64| {
+        let Precision { mean, mcse, .. } = Pool::new(records, until).precision(quantity);
+        Some((records.iter().map(|record| record.work().min(until)).sum(), mean?, mcse?))
+    };
+    (1..=longest.div_ceil(stride)).filter_map(|k| estimate(k.saturating_mul(stride))).collect()
+}
+
+/// log₂ of the work in a pooled batch, which is the same for all chains.
+fn level(records: &[Record]) -> u32 {
+    let per_chain = (POOLED_BATCHES / records.len().max(1)).max(FINISHED_BATCHES) as u64;
+    let needed = |record: &Record| record.work().div_ceil(per_chain).next_power_of_two().ilog2();
+    records.iter().map(|record| needed(record).max(record.batches.level())).max().unwrap_or(0)
+}
+
+/// A record's batch, or its block of latest points: the whole or a part of a pooled batch.
+struct Piece<'a> {
+    /// Against its own chain's scale.
+    mass: Mass,
+    moments: Cow<'a, [Moments]>,
+    /// The pooled batch that it falls in.
+    batch: usize,
+}
+
+struct Chain {
+    /// The pieces of each half, by work.
+    halves: [Range<usize>; 2],
+    weights: [f64; 2],
+    /// Turns its weights into shares of all chains' weight.
+    scale: f64,
+}
+
+impl Chain {
+    fn weight(&self) -> f64 {
+        self.weights[0] + self.weights[1]
+    }
+
+    fn pieces(&self) -> Range<usize> {
+        self.halves[0].start..self.halves[1].end
+    }
+}
+
+/// The batches of all chains, on one scale of weight and one of work.
+#[derive(Default)]
+pub(super) struct Pool<'a> {
+    pieces: Vec<Piece<'a>>,
+    chains: Vec<Chain>,
+    layout: Layout,
+    supports: Vec<Support>,
+    /// log Σ w.
+    log_clock: f64,
+    undefined: Option<Undefined>,
+}
+
+impl<'a> Pool<'a> {
+    /// Pools the batches that begin within the first `until` steps of each chain.
+    pub fn new(records: &'a [Record], until: u64) -> Self {
+        let supports = vec![Support::Empty; records.first().map_or(0, Record::quantities)];
+        let mut pool = Self { supports, ..Self::default() };
+        let level = level(records);
+        for record in records {
+            pool.add_chain(record, level, until);
+        }
+        pool.share_weight(records);
+        if records.iter().any(|record| record.invalid) {
+            pool.undefined = Some(Undefined::InvalidWeight);
+        } else if !pool.log_clock.is_finite() {
+            pool.undefined = Some(Undefined::NoPoints);
+        }
+        pool
+    }
+
+    fn add_chain(&mut self, record: &'a Record, level: u32, until: u64) {
+        let mut supports = record.batches.supports().to_vec();
+        let (mut mass, mut moments) = (Mass::default(), vec![Moments::default(); supports.len()]);
+        record.block.reduce_into(&mut mass, &mut moments, &mut supports);
+        self.supports.iter_mut().zip(supports).for_each(|(all, own)| *all = all.join(own));
+
+        let latest = (record.work().saturating_sub(1), mass, Cow::Owned(moments));
+        let starts = (0u64..).map(|b| b << record.batches.level());
+        let stored = record.batches.iter().zip(starts).map(|((m, row), at)| (at, m, row.into()));
+        let (first_piece, first_batch) = (self.pieces.len(), self.layout.shares.len());
+        let mut previous = None;
+        // Batches that skipped steps left empty are dropped: they would hide the correlation.
+        for (start, mass, moments) in stored.chain([latest]) {
+            if start < until && mass.duration > 0.0 {
+                if previous.replace(start >> level) != Some(start >> level) {
+                    self.layout.shares.push(0.0);
+                }
+                self.pieces.push(Piece { mass, moments, batch: self.layout.shares.len() - 1 });
+            }
+        }
+
+        let batches = first_batch..self.layout.shares.len();
+        let middle = batches.start.midpoint(batches.end);
+        let split = self.pieces.partition_point(|piece| piece.batch < middle);
+        let halves = [first_piece..split, split..self.pieces.len()];
+        let weights = halves.clone().map(|h| self.pieces[h].iter().map(|p| p.mass.weight).sum());
+        self.chains.push(Chain { halves, weights, scale: 0.0 });
+        self.layout.chains.push(batches);
+    }
+
+    fn share_weight(&mut self, records: &[Record]) {
+        let started = records.iter().filter(|record| record.clock > 0.0);
+        let reference = started.map(|record| record.reference).fold(f64::INFINITY, f64::min);
+        for (chain, record) in self.chains.iter_mut().zip(records) {
+            chain.scale = (reference - record.reference).min(0.0).exp();
+        }
+        let clock: f64 = self.chains.iter().map(|chain| chain.scale * chain.weight()).sum();
+        self.log_clock = clock.ln() - reference;
+        for chain in &mut self.chains {
+            chain.scale *= reciprocal(clock);
+            for piece in &self.pieces[chain.pieces()] {
+                self.layout.shares[piece.batch] += chain.scale * piece.mass.weight;
+            }
+        }
+    }
+
+    /// Each chain's share of the weight.
+    pub fn chain_shares(&self) -> impl Iterator<Item = f64> + Clone {
+        self.chains.iter().map(|chain| chain.scale * chain.weight())
+    }
+
+    pub fn weights(&self) -> Weights {
+        Weights {
+            batches: self.layout.shares.len(),
+            effective_batches: self.layout.effective_batches(),
+            largest_share: self.layout.shares.iter().copied().fold(0.0, f64::max),
+            uneven: self.layout.is_uneven(),
+        }
+    }
+
+    /// log μ(s) = log Σ duration − log Σ w.
+    pub fn log_mean_speed(&self) -> Mean {
+        if self.undefined.is_some() {
+            return Mean::default();
+        }
+        let duration: f64 = self.pieces.iter().map(|piece| piece.mass.duration).sum();
+        let residuals = self.residuals(|share, piece| piece.mass.duration / duration - share);
+        let mcse = self.layout.standard_error(residuals).map(|error| error.value);
+        Mean { mean: Some(duration.ln() - self.log_clock), mcse }
+    }
+
+    pub fn precision(&self, quantity: usize) -> Precision {
+        let support = self.supports[quantity];
+        let halves: Vec<_> = self.chains.iter().map(|c| self.halves(c, quantity)).collect();
+        let chains: Vec<_> = halves.iter().map(|h| Moments::pool(h.iter().copied())).collect();
+        let pooled = Moments::pool(self.chain_shares().zip(chains.iter().copied()));
+        let (None, Some(Moments { mean, sd })) = (self.undefined, support.refine(pooled)) else {
+            let nan = support == Support::NotANumber;
+            let own = if nan { Undefined::NotANumber } else { Undefined::Infinite };
+            let undefined = self.undefined.or(Some(own));
+            let chain_means = vec![None; chains.len()];
+            return Precision { undefined, chain_means, ..Precision::default() };
+        };
+        let chain_mean = |(chain, moments): (&Chain, Moments)| {
+            support.refine(moments).filter(|_| chain.weight() > 0.0).map(|moments| moments.mean)
+        };
+        let known = Precision {
+            mean: Some(mean),
+            sd: Some(sd),
+            chain_means: self.chains.iter().zip(chains).map(chain_mean).collect(),
+            indicator: support.is_indicator(),
+            ..Precision::default()
+        };
+        if matches!(support, Support::Constant(_)) {
+            return Precision { mcse: Some(0.0), never_moved: true, ..known };
+        }
+        let residuals = self.residuals(|share, p| share * (p.moments[quantity].mean - mean));
+        let Some(error) = self.layout.standard_error(residuals) else {
+            return Precision { doubt: Some(Doubt::FewBatches), ..known };
+        };
+        // No mean is better than its rounding. A moving quantity with no spread means that one
+        // point has all the weight, and then nothing is known of the error.
+        let mcse = (sd > 0.0).then(|| error.value.max(f64::EPSILON * mean.abs().max(error.value)));
+        Precision {
+            mcse,
+            ess: mcse.map(|mcse| (sd / mcse).powi(2)).filter(|ess| ess.is_finite()),
+            rhat: split_rhat(halves.as_flattened()),
+            doubt: error.doubt,
+            chains_disagree: error.chains_disagree,
+            ..known
+        }
+    }
+
+    /// The weight and moments of each half of a chain.
+    fn halves(&self, chain: &Chain, quantity: usize) -> [(f64, Moments); 2] {
+        [0, 1].map(|half| {
+            let pieces = self.pieces[chain.halves[half].clone()].iter();
+            let parts = pieces.map(|piece| (piece.mass.weight, piece.moments[quantity]));
+            (chain.weights[half], Moments::pool(parts))
+        })
+    }
+
+    /// Sums a function of each piece and its share of the weight, by pooled batch.
+    fn residuals(&self, residual: impl Fn(f64, &Piece) -> f64) -> Vec<f64> {
+        let mut residuals = vec![0.0; self.layout.shares.len()];
+        for chain in &self.chains {
+            for piece in &self.pieces[chain.pieces()] {
+                residuals[piece.batch] += residual(chain.scale * piece.mass.weight, piece);
+            }
+        }
+        residuals
+    }
+}
+
+/// √(1 + B/W), for the variance B between the halves of chains and the mean variance W within them.
+/// Halves count equally here, so that a light chain that sits apart is still seen.
+fn split_rhat(halves: &[(f64, Moments)]) -> Option<f64> {
+    let halves = halves.iter().filter(|(weight, _)| *weight > 0.0).map(|&(_, half)| half);
+    let count = halves.clone().count() as f64;
+    let between = Moments::pool(halves.clone().map(|half| (1.0, Moments { sd: 0.0, ..half }))).sd;
+    let within = Moments::pool(halves.map(|half| (1.0, Moments { mean: 0.0, ..half }))).sd;
+    let rhat = (1.0 + (between / within).powi(2) * count / (count - 1.0)).sqrt();
+    (count >= 2.0 && !rhat.is_nan()).then_some(rhat)
+}

@@ -1,0 +1,164 @@
+//! One chain's accumulated state, and the loop that feeds it.
+//!
+//! A point weighs duration·hold/s. Since log s may be anything, weights are kept against a
+//! reference speed: the stored weight is duration·hold·exp(reference − log s). The reference moves
+//! only when a weight would grow too large, and weights that then underflow are truly negligible.
+
+use serde::{Deserialize, Serialize};
+
+use super::batches::Batches;
+use super::block::{Block, Mass};
+use super::draws::Draws;
+
+/// How far log s may fall below the reference before the reference follows it.
+const HEADROOM: f64 = 64.0;
+
+/// The most batches of a finished chain.
+pub(super) const FINISHED_BATCHES: usize = 32;
+
+/// A point of a path, standing for a stretch of it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Point<'a> {
+    pub position: &'a [f64],
+    /// The quantities at `position`.
+    pub values: &'a [f64],
+    /// The base time that the point stands for: 1 for a Markov chain.
+    pub duration: f64,
+    /// An Exp(1) variate for the jump estimator, and otherwise 1.
+    pub hold: f64,
+    pub log_speed: f64,
+    /// The chain's work so far. It never falls, and may repeat or skip.
+    pub step: u64,
+}
+
+/// All that is kept of a chain. It depends on the sequence of points alone.
+///
+/// It holds an infinity or a NaN only if it was given one.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Record {
+    /// The log speed at which a unit of base time weighs 1.
+    pub(super) reference: f64,
+    /// The latest log speed, and exp(reference − log s) for it.
+    slowness: Option<(f64, f64)>,
+    /// The sum of the weights.
+    pub(super) clock: f64,
+    pub(super) points: u64,
+    /// Whether some point's weight was negative, infinite or NaN.
+    pub(super) invalid: bool,
+    first_step: u64,
+    last_step: u64,
+    /// The step at which the open batch ends.
+    batch_end: u64,
+    pub(super) block: Block,
+    pub(super) batches: Batches,
+    pub(super) grid: Draws,
+}
+
+impl Record {
+    /// An empty record, that will be able to give up to `draws` draws.
+    pub(crate) fn new(dimension: usize, quantities: usize, draws: usize) -> Self {
+        Self {
+            reference: 0.0,
+            slowness: None,
+            clock: 0.0,
+            points: 0,
+            invalid: false,
+            first_step: 0,
+            last_step: 0,
+            batch_end: 0,
+            block: Block::new(quantities),
+            batches: Batches::new(quantities),
+            grid: Draws::new(dimension, draws),
+        }
+    }
+
+    /// Adds the path's next point. One of no duration is ignored.
+    #[inline]
+    pub(crate) fn add(&mut self, point: Point<'_>) {
+        debug_assert_eq!(point.position.len(), self.grid.dimension());
+        debug_assert_eq!(point.values.len(), self.quantities());
+        if point.duration == 0.0 {
+            return;
+        }
+        let weight = point.duration * point.hold * self.slowness(point.log_speed);
+        if !(weight >= 0.0 && self.clock + weight < f64::INFINITY) {
+            self.invalid = true;
+            return;
+        }
+        if point.step >= self.batch_end || self.block.is_full() {
+            self.make_room(point.step);
+        }
+        self.block.push(Mass { weight, duration: point.duration }, point.values);
+        self.points += 1;
+        self.last_step = point.step;
+        self.clock += weight;
+        self.grid.pass(point.position, self.clock);
+    }
+
+    /// Exactly `n` equally weighted positions, in order and evenly spread on X's clock, or none if
+    /// there was no point. `n` should be at most the `draws` that the record was made for.
+    pub(crate) fn draws(&self, n: usize) -> impl Iterator<Item = &[f64]> {
+        self.grid.select(n)
+    }
+
+    /// The logarithm of the time on X's clock, log Σ w.
+    pub(crate) fn log_clock(&self) -> f64 {
+        self.clock.ln() - self.reference
+    }
+
+    /// Shrinks a chain that will get no more points to `draws(n)` and a few batches.
+    ///
+    /// Among 64 chains or more this leaves standard errors as they were. Among fewer it makes them
+    /// noisier, and saves little.
+    pub(crate) fn finish(&mut self, n: usize) {
+        self.batches.absorb(&self.block);
+        self.block = Block::default();
+        self.batches.shrink(FINISHED_BATCHES);
+        self.grid.shrink(n);
+    }
+
+    pub(super) fn quantities(&self) -> usize {
+        self.batches.supports().len()
+    }
+
+    /// The number of steps from the first point to the last, both included.
+    pub(super) fn work(&self) -> u64 {
+        (self.last_step - self.first_step).saturating_add(self.points.min(1))
+    }
+
+    /// 1/s against the reference, or NaN if log s is not finite.
+    #[inline(always)]
+    fn slowness(&mut self, log_speed: f64) -> f64 {
+        match self.slowness {
+            Some((latest, slowness)) if latest == log_speed => return slowness,
+            _ if !log_speed.is_finite() => return f64::NAN,
+            _ if self.clock == 0.0 => self.reference = log_speed,
+            _ if self.reference - log_speed > HEADROOM => self.move_reference(log_speed),
+            _ => {}
+        }
+        let slowness = (self.reference - log_speed).exp();
+        self.slowness = Some((log_speed, slowness));
+        slowness
+    }
+
+    #[cold]
+    fn move_reference(&mut self, log_speed: f64) {
+        let factor = (log_speed - self.reference).exp();
+        self.reference = log_speed;
+        self.clock *= factor;
+        self.block.rescale(factor);
+        self.batches.rescale(factor);
+        self.grid.rescale(factor);
+    }
+
+    /// Empties the block, and opens the batch that holds `step`.
+    #[inline(never)]
+    fn make_room(&mut self, step: u64) {
+        if self.points == 0 {
+            self.first_step = step;
+        }
+        self.batches.absorb(&self.block);
+        self.block.clear();
+        self.batch_end = self.first_step.saturating_add(self.batches.open(step - self.first_step));
+    }
+}

@@ -1,0 +1,149 @@
+//! The full summary of a run: what the batches say, with quantiles and diagnostics from the draws.
+
+use super::pareto::pareto_k;
+use super::pool::{Mean, Pool, Precision, Undefined, Weights};
+use super::rank::{Diagnostics, Ranker};
+use super::record::Record;
+use super::variance::Doubt;
+
+/// The values at the draws may take this many numbers, or as many as the draws themselves take.
+const TABLE: usize = 1 << 24;
+
+/// With fewer draws than this per chain, their R-hat is noisier than the usual limit of 1.01.
+const RHAT_DRAWS: usize = 100;
+
+/// Above this R-hat chains disagree. Chance alone passes 1.01 in a model of many quantities.
+const RHAT_LIMIT: f64 = 1.05;
+
+/// The results of a run.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Summary {
+    pub quantities: Vec<Estimate>,
+    /// log μ(s).
+    pub log_mean_speed: Mean,
+    pub weights: Weights,
+}
+
+/// The results for one quantity. What is undefined is `None`.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Estimate {
+    pub mean: Option<f64>,
+    pub mcse: Option<f64>,
+    pub sd: Option<f64>,
+    pub q05: Option<f64>,
+    pub q50: Option<f64>,
+    pub q95: Option<f64>,
+    /// (sd/mcse)².
+    pub ess: Option<f64>,
+    pub ess_bulk: Option<f64>,
+    pub ess_tail: Option<f64>,
+    /// Infinite if every chain is constant and they differ.
+    pub rhat: Option<f64>,
+    /// The shape of the heavier tail. Moments of order 1/k and above do not exist.
+    pub pareto_k: Option<f64>,
+    pub chain_means: Vec<Option<f64>>,
+    /// If set, every number above is `None`.
+    pub undefined: Option<Undefined>,
+    /// It had one value on the whole path. Its `mcse` and `sd` are 0; it has no ESS or R-hat.
+    pub never_moved: bool,
+    /// Every value was 0 or 1.
+    pub indicator: bool,
+    /// Why `mcse` cannot be trusted.
+    pub doubt: Option<Doubt>,
+    pub chains_disagree: bool,
+}
+
+/// Summarises the chains. `observe(position, values)` computes the quantities at a draw.
+pub(crate) fn summarise(records: &[Record], observe: impl FnMut(&[f64], &mut [f64])) -> Summary {
+    let pool = Pool::new(records, u64::MAX);
+    let count = records.first().map_or(0, Record::quantities);
+    let started = records.iter().zip(pool.chain_shares()).filter(|(record, _)| record.clock > 0.0);
+    let (started, shares): (Vec<&Record>, Vec<f64>) = started.unzip();
+    let draws = draws_per_chain(&started, count);
+    let table = tabulate(&started, draws, count, observe);
+    let total = started.len() * draws;
+    let mut ranker = Ranker::new(started.len(), draws);
+
+    let estimate = |quantity: usize| {
+        let mut estimate = Estimate::from(pool.precision(quantity));
+        let values = &table[quantity * total..][..total];
+        if estimate.undefined.is_none() && total > 0 && values.iter().all(|x| x.is_finite()) {
+            let Diagnostics { rhat, ess_bulk, ess_tail } = ranker.diagnose(values);
+            let weights = ranker.order().iter().map(|&draw| shares[draw / draws]);
+            let [q05, q50, q95] = quantiles(ranker.sorted(), weights, [0.05, 0.5, 0.95]);
+            let rhat = rhat.filter(|_| draws >= RHAT_DRAWS).or(estimate.rhat);
+            let pareto_k = pareto_k(ranker.sorted());
+            estimate = Estimate { q05, q50, q95, ess_bulk, ess_tail, rhat, pareto_k, ..estimate };
+        }
+        estimate.chains_disagree |= estimate.rhat.is_some_and(|rhat| rhat > RHAT_LIMIT);
+        estimate
+    };
+    Summary {
+        quantities: (0..count).map(estimate).collect(),
+        log_mean_speed: pool.log_mean_speed(),
+        weights: pool.weights(),
+    }
+}
+
+impl From<Precision> for Estimate {
+    fn from(path: Precision) -> Self {
+        Self {
+            mean: path.mean,
+            mcse: path.mcse,
+            sd: path.sd,
+            ess: path.ess,
+            rhat: path.rhat,
+            chain_means: path.chain_means,
+            undefined: path.undefined,
+            never_moved: path.never_moved,
+            indicator: path.indicator,
+            doubt: path.doubt,
+            chains_disagree: path.chains_disagree,
+            ..Self::default()
+        }
+    }
+}
+
+/// As many draws as every chain has and memory allows, but no more than there were points. The
+/// number is even, so that chains split in halves.
+fn draws_per_chain(records: &[&Record], quantities: usize) -> usize {
+    let Some(first) = records.first() else { return 0 };
+    let stored = records.iter().map(|record| record.grid.count()).min().unwrap_or(0);
+    let points = records.iter().map(|record| record.points).max().unwrap_or(0);
+    let draws = stored.min(usize::try_from(points + 1).unwrap_or(usize::MAX));
+    let room = (TABLE / records.len()).max(draws * first.grid.dimension());
+    draws.min(room / quantities.max(1)) & !1
+}
+
+/// The quantities at the draws: for each quantity, chain after chain.
+fn tabulate(
+    records: &[&Record],
+    draws: usize,
+    quantities: usize,
+    mut observe: impl FnMut(&[f64], &mut [f64]),
+) -> Vec<f64> {
+    let total = records.len() * draws;
+    let (mut table, mut values) = (vec![0.0; total * quantities], vec![0.0; quantities]);
+    for (draw, position) in records.iter().flat_map(|record| record.draws(draws)).enumerate() {
+        observe(position, &mut values);
+        for (column, &value) in table.chunks_exact_mut(total).zip(&values) {
+            column[draw] = value;
+        }
+    }
+    table
+}
+
+/// For each of some rising probabilities, the first value by which that share of weight is reached.
+fn quantiles<const N: usize>(
+    sorted: &[f64],
+    weights: impl Iterator<Item = f64>,
+    probabilities: [f64; N],
+) -> [Option<f64>; N] {
+    let mut total = 0.0;
+    let accumulate = |weight| {
+        total += weight;
+        total
+    };
+    let cumulative: Vec<f64> = weights.map(accumulate).collect();
+    probabilities.map(|p| sorted.get(cumulative.partition_point(|&sum| sum < p * total)).copied())
+}
