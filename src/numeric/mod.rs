@@ -2,6 +2,7 @@
 //! intervals and on arrays.
 
 mod interval;
+pub(crate) mod kernels;
 mod op;
 pub(crate) mod quadrature;
 pub(crate) mod special;

@@ -1,0 +1,111 @@
+//! The instruction sets that code is compiled for, and the choice among them.
+
+use std::sync::LazyLock;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Level {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+}
+
+#[cfg(test)]
+thread_local! {
+    static UNDER_TEST: std::cell::Cell<Option<Level>> = const { std::cell::Cell::new(None) };
+}
+
+impl Level {
+    /// The levels that this CPU runs, from worst to best.
+    fn available() -> Vec<Self> {
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma") {
+            let avx512 = is_x86_feature_detected!("avx512f")
+                && is_x86_feature_detected!("avx512dq")
+                && is_x86_feature_detected!("avx512vl");
+            let levels = [Self::Portable, Self::Avx2].into_iter();
+            return levels.chain(avx512.then_some(Self::Avx512)).collect();
+        }
+        vec![Self::Portable]
+    }
+
+    #[inline]
+    pub fn best() -> Self {
+        static BEST: LazyLock<Level> =
+            LazyLock::new(|| Level::available().pop().unwrap_or(Level::Portable));
+        #[cfg(test)]
+        if let Some(level) = UNDER_TEST.get() {
+            return level;
+        }
+        *BEST
+    }
+
+    /// Runs `test` at each available level, as if that were the best.
+    #[cfg(test)]
+    pub fn each<T>(mut test: impl FnMut(Self) -> T) -> Vec<T> {
+        let at_level = |level| {
+            UNDER_TEST.set(Some(level));
+            let result = test(level);
+            UNDER_TEST.set(None);
+            result
+        };
+        Self::available().into_iter().map(at_level).collect()
+    }
+}
+
+/// Runs `work` compiled for the best level. Only code that is inlined into it gains, so mark the
+/// closure and the loops that it calls `#[inline(always)]`. Rust neither fuses nor reorders
+/// arithmetic, so the level does not change the result.
+#[inline]
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2,fma")]
+    fn avx2<T>(work: impl FnOnce() -> T) -> T {
+        work()
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx512f,avx512dq,avx512vl")]
+    fn avx512<T>(work: impl FnOnce() -> T) -> T {
+        work()
+    }
+
+    match Level::best() {
+        Level::Portable => work(),
+        // SAFETY: the CPU has the features of its best level.
+        #[cfg(target_arch = "x86_64")]
+        Level::Avx2 => unsafe { avx2(work) },
+        // SAFETY: as above.
+        #[cfg(target_arch = "x86_64")]
+        Level::Avx512 => unsafe { avx512(work) },
+    }
+}
+
+/// Compiles a function for every level, with `V` standing for that level's lanes, and gives the
+/// address of the best version.
+macro_rules! kernel {
+    (|$($name:ident: $type:ty),*| -> $result:ty $body:block) => {{
+        use $crate::numeric::kernels::level::Level;
+        match Level::best() {
+            Level::Portable => kernel!(@version f64, ($($name: $type),*) -> $result $body),
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx2 => kernel!(
+                @version #[target_feature(enable = "avx2,fma")]
+                $crate::numeric::kernels::x86::Avx2, ($($name: $type),*) -> $result $body
+            ),
+            #[cfg(target_arch = "x86_64")]
+            Level::Avx512 => kernel!(
+                @version #[target_feature(enable = "avx512f,avx512dq,avx512vl")]
+                $crate::numeric::kernels::x86::Avx512, ($($name: $type),*) -> $result $body
+            ),
+        }
+    }};
+    (@version $(#[$features:meta])? $lanes:ty, $parameters:tt -> $result:ty $body:block) => {{
+        type V = $lanes;
+        $(#[$features])?
+        unsafe extern "C" fn version $parameters -> $result $body
+        version as *const u8
+    }};
+}
+pub(super) use kernel;

@@ -1,0 +1,56 @@
+//! Precompiled SIMD kernels, which generated code calls on blocks of doubles.
+//!
+//! Each kernel is written once, over [`lanes::Lanes`], and compiled for every [`level::Level`].
+//! The level is chosen when a kernel's address is asked for, so a call pays for no dispatch. AVX2
+//! and AVX-512 give the same bits: both work on eight lanes, in the same order, with fused
+//! multiply-adds. The portable level may differ from them in rounding.
+//!
+//! A function that returns `*const u8` returns the address of an `unsafe extern "C" fn`, whose
+//! parameters its comment lists. The caller of a kernel keeps this **contract**:
+//!
+//! - `n` is a `usize`, possibly 0. `out` is a `*mut f64`, and every operand a `*const f64`.
+//! - `out` and each array are valid for `n` doubles, and a scalar for one. They need no alignment
+//!   beyond a double's.
+//! - `out` overlaps no operand.
+//!
+//! Results agree with [`Unary::apply`] and `Binary::apply` to a few ulp, but for the sign of zero.
+
+mod elementwise;
+mod indexed;
+mod lanes;
+mod level;
+mod math;
+mod reduce;
+mod scalar;
+#[cfg(target_arch = "x86_64")]
+mod tabulated;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+use std::mem::transmute;
+
+pub(crate) use elementwise::{
+    Form, add_into, axpy, binary, copy, max_into, mul_add, mul_into, select, unary,
+};
+pub(crate) use indexed::{gather, scatter_add};
+pub(crate) use level::vectorised;
+pub(crate) use reduce::{dot, max, sum};
+pub(crate) use scalar::{scalar_binary, scalar_unary};
+
+use super::Unary;
+
+/// outᵢ = op(aᵢ), for slices of one length.
+pub(crate) fn apply_unary(op: Unary, a: &[f64], out: &mut [f64]) {
+    type Kernel = unsafe extern "C" fn(usize, *mut f64, *const f64);
+    assert_eq!(a.len(), out.len());
+    // SAFETY: that is the kernel's signature, and the slices are disjoint and equally long.
+    unsafe { transmute::<*const u8, Kernel>(unary(op))(a.len(), out.as_mut_ptr(), a.as_ptr()) }
+}
+
+/// Σ aᵢbᵢ, for slices of one length.
+pub(crate) fn dot_product(a: &[f64], b: &[f64]) -> f64 {
+    type Kernel = unsafe extern "C" fn(usize, *const f64, *const f64) -> f64;
+    assert_eq!(a.len(), b.len());
+    // SAFETY: that is the kernel's signature, and the slices are equally long.
+    unsafe { transmute::<*const u8, Kernel>(dot())(a.len(), a.as_ptr(), b.as_ptr()) }
+}
