@@ -2,6 +2,8 @@
 
 mod error;
 
+mod text;
+
 mod numeric;
 
 mod syntax;

@@ -1,6 +1,10 @@
 //! What can go wrong, and where.
 
-use std::path::PathBuf;
+mod render;
+mod sources;
+
+pub(crate) use render::Level;
+pub(crate) use sources::{Source, Sources};
 
 /// A range of bytes in a model's text.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -12,10 +16,7 @@ pub(crate) struct Span {
 impl Span {
     /// The smallest span that covers both.
     pub fn to(self, other: Span) -> Span {
-        Span {
-            start: self.start.min(other.start),
-            end: self.end.max(other.end),
-        }
+        Span { start: self.start.min(other.start), end: self.end.max(other.end) }
     }
 }
 
@@ -32,11 +33,7 @@ pub(crate) struct Diagnostic {
 
 impl Diagnostic {
     pub fn new(message: impl Into<String>) -> Self {
-        Self {
-            message: message.into(),
-            labels: Vec::new(),
-            help: None,
-        }
+        Self { message: message.into(), labels: Vec::new(), help: None }
     }
 
     pub fn at(mut self, span: Span, label: impl Into<String>) -> Self {
@@ -77,11 +74,7 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, diagnostics: Vec<Diagnostic>) -> Self {
-        Self {
-            kind,
-            diagnostics,
-            sources: None,
-        }
+        Self { kind, diagnostics, sources: None }
     }
 
     pub(crate) fn input(diagnostic: Diagnostic) -> Self {
@@ -97,26 +90,4 @@ impl Error {
         self.sources = Some(sources.clone());
         self
     }
-}
-
-impl std::fmt::Display for Error {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.diagnostics.iter().try_for_each(|d| writeln!(f, "{}", d.message))
-    }
-}
-
-/// The texts of one model: its file, then any `--set` and `--speed` expressions.
-///
-/// They lie end to end in one range of offsets, so that a [`Span`] needs no file number.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Sources {
-    pub files: Vec<Source>,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Source {
-    pub name: PathBuf,
-    pub text: String,
-    /// The offset of the text's first byte.
-    pub start: usize,
 }
