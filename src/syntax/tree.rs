@@ -44,12 +44,19 @@ pub(crate) enum StatementKind {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Support {
     /// Nothing, `> a`, `< b` or `in (a, b)`, each with or without `ordered`
-    Real { lower: Option<Expr>, upper: Option<Expr>, ordered: bool },
+    Real {
+        lower: Option<Expr>,
+        upper: Option<Expr>,
+        ordered: bool,
+    },
     Simplex,
     /// `in {-1, 1}`
     Set(Vec<Expr>),
     /// `in 0..200`
-    Range { first: Expr, last: Expr },
+    Range {
+        first: Expr,
+        last: Expr,
+    },
 }
 
 /// `i in 1..n`
@@ -79,7 +86,11 @@ pub(crate) enum ExprKind {
     Compare(Box<Expr>, Vec<Link<Comparison>>),
     Power(Box<Expr>, Box<Expr>),
     Range(Box<Expr>, Box<Expr>),
-    If { condition: Box<Expr>, then: Box<Expr>, otherwise: Box<Expr> },
+    If {
+        condition: Box<Expr>,
+        then: Box<Expr>,
+        otherwise: Box<Expr>,
+    },
     Call(Name, Vec<Expr>),
     Index(Box<Expr>, Vec<Expr>),
     List(Vec<Expr>),
