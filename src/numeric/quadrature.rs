@@ -1,8 +1,8 @@
 //! Globally adaptive Gauss–Kronrod quadrature, without allocation and with bounded work.
 //!
 //! The panel with the largest error is halved until the errors add up to less than the tolerance.
-//! A peak is found by following its flanks, so one with polynomial tails is found however narrow
-//! it is. A spike that leaves no trace at any node is missed, as by every rule that only samples.
+//! A peak is found by following its flanks, so a lone one with polynomial tails is found however
+//! narrow it is. A spike whose trace at every node is below the tolerance is missed.
 
 /// The integrand is called at most 15·(2·`MAX_PANELS` − 1) times.
 const MAX_PANELS: usize = 200;
@@ -36,15 +36,14 @@ pub(crate) fn integrate(
     let is_settled =
         |integral: f64, error: f64| !integral.is_finite() || error <= tolerance * integral.abs();
 
-    let whole = Panel::new(&mut f, a, b);
+    let whole = Panel::new(&mut f, End::unseen(a), End::unseen(b));
     if is_settled(whole.integral, whole.error) {
         return whole.integral;
     }
     let mut panels = [whole; MAX_PANELS];
     let (mut worst, mut integral) = (0, whole.integral);
     for last in 1..MAX_PANELS {
-        let Panel { a, b, .. } = panels[worst];
-        let middle = a.midpoint(b);
+        let Panel { a, middle, b, .. } = panels[worst];
         panels[worst] = Panel::new(&mut f, a, middle);
         panels[last] = Panel::new(&mut f, middle, b);
 
@@ -59,24 +58,94 @@ pub(crate) fn integrate(
     integral
 }
 
+/// A point where a panel ends, and |f| there if it is known.
+#[derive(Clone, Copy)]
+struct End {
+    x: f64,
+    height: f64,
+}
+
+impl End {
+    fn unseen(x: f64) -> Self {
+        Self { x, height: 0.0 }
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Panel {
-    a: f64,
-    b: f64,
+    a: End,
+    middle: End,
+    b: End,
     integral: f64,
     error: f64,
 }
 
 impl Panel {
-    fn new(f: &mut impl FnMut(f64) -> f64, a: f64, b: f64) -> Self {
-        let (centre, radius) = (a.midpoint(b), 0.5 * b - 0.5 * a);
+    fn new(f: &mut impl FnMut(f64) -> f64, a: End, b: End) -> Self {
+        let (centre, radius) = (a.x.midpoint(b.x), 0.5 * b.x - 0.5 * a.x);
         let at_centre = f(centre);
         let (mut kronrod, mut gauss) = (CENTRE_WEIGHTS.0 * at_centre, CENTRE_WEIGHTS.1 * at_centre);
+        let mut highest = at_centre.abs();
         for (node, kronrod_weight, gauss_weight) in RULE {
-            let pair = f(centre - radius * node) + f(centre + radius * node);
-            kronrod += kronrod_weight * pair;
-            gauss += gauss_weight * pair;
+            let (left, right) = (f(centre - radius * node), f(centre + radius * node));
+            kronrod += kronrod_weight * (left + right);
+            gauss += gauss_weight * (left + right);
+            highest = highest.max(left.abs()).max(right.abs());
         }
-        Self { a, b, integral: radius * kronrod, error: (radius * (kronrod - gauss)).abs() }
+        // An end that towers over every node is the flank of a peak that a cut went through.
+        let hidden = (1.0 - RULE[0].0) * (a.height.max(b.height) - 2.0 * highest).max(0.0);
+        let error = radius.abs() * ((kronrod - gauss).abs() + hidden);
+        let middle = End { x: centre, height: at_centre.abs() };
+        Self { a, middle, b, integral: radius * kronrod, error }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn check(f: fn(f64) -> f64, a: f64, b: f64, exact: f64) {
+        for tolerance in [1e-4, 1e-8, 1e-12] {
+            let error = integrate(f, a, b, tolerance) / exact - 1.0;
+            assert!(error.abs() <= tolerance, "[{a}, {b}] at {tolerance}: off by {error}");
+        }
+    }
+
+    #[test]
+    fn one_panel_is_exact_to_degree_22() {
+        let panel = |n| Panel::new(&mut |x| x.powi(n), End::unseen(-1.0), End::unseen(1.0));
+        assert!((panel(22).integral - 2.0 / 23.0).abs() < 1e-15);
+        assert!(panel(12).error < 1e-15);
+    }
+
+    #[test]
+    fn narrow_peaks_are_found() {
+        for (a, b) in [(-1e6, 1e6), (-1e6, 3.7e5), (0.0, 1e9), (1e6, -12.3), (-1e12, 7e12)] {
+            check(|x| 1.0 / (1.0 + x * x), a, b, f64::atan(b) - f64::atan(a));
+        }
+        for k in -50..50 {
+            let (a, b) = (-1e6, 1e6 + f64::from(k * k * k));
+            check(|x| 1.0 / (1.0 + x * x), a, b, b.atan() - f64::atan(a));
+        }
+        check(|x| (-x * x).exp(), -300.0, 100.0, std::f64::consts::PI.sqrt());
+    }
+
+    #[test]
+    fn kinks_and_singular_ends_converge() {
+        check(f64::abs, -1.0, 2.0, 2.5);
+        check(f64::ln, 0.0, 1.0, -1.0);
+    }
+
+    #[test]
+    fn work_is_bounded() {
+        let mut calls = 0;
+        let noise = |x: f64| {
+            calls += 1;
+            (1e9 * x).sin()
+        };
+        assert!(integrate(noise, 0.0, 1.0, 0.0).abs() < 1.0);
+        assert_eq!(calls, 15 * (2 * MAX_PANELS - 1));
+        assert!(integrate(f64::sqrt, -1.0, 1.0, 1e-9).is_nan());
+        assert_eq!(integrate(f64::recip, 0.0, 0.0, 1e-9), 0.0);
     }
 }

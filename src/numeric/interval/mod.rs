@@ -7,6 +7,8 @@
 
 mod binary;
 mod rounding;
+#[cfg(test)]
+mod tests;
 mod unary;
 
 /// The closed interval from `lo` to `hi`. It is never empty, and neither end is NaN.

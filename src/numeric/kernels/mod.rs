@@ -24,6 +24,8 @@ mod reduce;
 mod scalar;
 #[cfg(target_arch = "x86_64")]
 mod tabulated;
+#[cfg(test)]
+mod tests;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
