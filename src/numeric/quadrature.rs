@@ -8,15 +8,17 @@
 const MAX_PANELS: usize = 200;
 
 /// The 15-point Kronrod rule on [−1, 1] and the 7-point Gauss rule inside it, as rows of a node
-/// ±x, its Kronrod weight and its Gauss weight.
-const RULE: [(f64, f64, f64); 7] = [
-    (0.9914553711208126, 0.022935322010529224, 0.0),
-    (0.9491079123427585, 0.06309209262997856, 0.1294849661688697),
-    (0.8648644233597691, 0.10479001032225019, 0.0),
-    (0.7415311855993945, 0.14065325971552592, 0.27970539148927664),
-    (0.5860872354676911, 0.1690047266392679, 0.0),
-    (0.4058451513773972, 0.19035057806478542, 0.3818300505051189),
-    (0.20778495500789848, 0.20443294007529889, 0.0),
+/// ±x, its Kronrod weight, its Gauss weight and its weight ±w in an odd null rule. That rule gives
+/// 0 up to degree 12 and has the norm of Kronrod − Gauss, which sees only the even part of f and
+/// can vanish by chance on a panel that is far from resolved.
+const RULE: [(f64, f64, f64, f64); 7] = [
+    (0.9914553711208126, 0.022935322010529224, 0.0, 0.03920428918742405),
+    (0.9491079123427585, 0.06309209262997856, 0.1294849661688697, -0.10864071917443459),
+    (0.8648644233597691, 0.10479001032225019, 0.0, 0.15625124552400863),
+    (0.7415311855993945, 0.14065325971552592, 0.27970539148927664, -0.1777717074995332),
+    (0.5860872354676911, 0.1690047266392679, 0.0, 0.17077200838587595),
+    (0.4058451513773972, 0.19035057806478542, 0.3818300505051189, -0.13397943941194396),
+    (0.20778495500789848, 0.20443294007529889, 0.0, 0.07323531356197514),
 ];
 const CENTRE_WEIGHTS: (f64, f64) = (0.20948214108472782, 0.4179591836734694);
 
@@ -85,16 +87,17 @@ impl Panel {
         let (centre, radius) = (a.x.midpoint(b.x), 0.5 * b.x - 0.5 * a.x);
         let at_centre = f(centre);
         let (mut kronrod, mut gauss) = (CENTRE_WEIGHTS.0 * at_centre, CENTRE_WEIGHTS.1 * at_centre);
-        let mut highest = at_centre.abs();
-        for (node, kronrod_weight, gauss_weight) in RULE {
+        let (mut odd, mut highest) = (0.0, at_centre.abs());
+        for (node, kronrod_weight, gauss_weight, odd_weight) in RULE {
             let (left, right) = (f(centre - radius * node), f(centre + radius * node));
             kronrod += kronrod_weight * (left + right);
             gauss += gauss_weight * (left + right);
+            odd += odd_weight * (right - left);
             highest = highest.max(left.abs()).max(right.abs());
         }
         // An end that towers over every node is the flank of a peak that a cut went through.
         let hidden = (1.0 - RULE[0].0) * (a.height.max(b.height) - 2.0 * highest).max(0.0);
-        let error = radius.abs() * ((kronrod - gauss).abs() + hidden);
+        let error = radius.abs() * ((kronrod - gauss).abs().max(odd.abs()) + hidden);
         let middle = End { x: centre, height: at_centre.abs() };
         Self { a, middle, b, integral: radius * kronrod, error }
     }
@@ -115,7 +118,7 @@ mod tests {
     fn one_panel_is_exact_to_degree_22() {
         let panel = |n| Panel::new(&mut |x| x.powi(n), End::unseen(-1.0), End::unseen(1.0));
         assert!((panel(22).integral - 2.0 / 23.0).abs() < 1e-15);
-        assert!(panel(12).error < 1e-15);
+        assert!((0..=12).all(|n| panel(n).error < 1e-15));
     }
 
     #[test]
@@ -123,7 +126,7 @@ mod tests {
         for (a, b) in [(-1e6, 1e6), (-1e6, 3.7e5), (0.0, 1e9), (1e6, -12.3), (-1e12, 7e12)] {
             check(|x| 1.0 / (1.0 + x * x), a, b, f64::atan(b) - f64::atan(a));
         }
-        for k in -50..50 {
+        for k in 0..1000 {
             let (a, b) = (-1e6, 1e6 + f64::from(k * k * k));
             check(|x| 1.0 / (1.0 + x * x), a, b, b.atan() - f64::atan(a));
         }

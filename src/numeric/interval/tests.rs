@@ -59,7 +59,8 @@ proptest! {
     ) {
         for op in Binary::ALL {
             let (image, y) = (first.binary(op, second), op.apply(a, b));
-            let is_pole = (op == Binary::Div && b == 0.0) || (op == Binary::Pow && a == 0.0 && b < 0.0);
+            let is_pole =
+                (op == Binary::Div && b == 0.0) || (op == Binary::Pow && a == 0.0 && b < 0.0);
             prop_assert!(image.lo <= image.hi);
             if y.is_nan() || is_pole {
                 prop_assert!(!op.is_defined_on(first, second), "{op:?}");

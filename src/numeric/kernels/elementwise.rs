@@ -117,7 +117,7 @@ pub(crate) fn mul_add(b: Form, c: Form) -> *const u8 {
     with_forms!(b as B, c as C => map!(|a: Array, b: B, c: C| a.times_plus(b, c)))
 }
 
-/// `(n, out, condition, then, otherwise)`: `then` where the array `condition` is not 0, NaN included
+/// `(n, out, condition, then, otherwise)`: `then` where the array `condition` ≠ 0, NaN included
 pub(crate) fn select(then: Form, otherwise: Form) -> *const u8 {
     with_forms!(then as A, otherwise as B => map!(|condition: Array, then: A, otherwise: B| {
         V::select(condition.equal(V::splat(0.0)), otherwise, then)

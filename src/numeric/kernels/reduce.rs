@@ -46,7 +46,7 @@ pub(crate) fn max() -> *const u8 {
             n,
             f64::NEG_INFINITY,
             #[inline(always)]
-            |a, b| math::max(a, b),
+            |a: V, b: V| math::max(a, b),
             #[inline(always)]
             |largest, span| {
                 // SAFETY: by the kernels' contract the array has `n` entries.

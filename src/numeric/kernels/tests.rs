@@ -50,7 +50,7 @@ fn spread(operand: &[f64], form: Form, n: usize) -> Vec<f64> {
 /// Calls a kernel with the arguments given.
 macro_rules! call {
     ($kernel:expr, ($($argument:expr),*) -> $result:ty) => {
-        // SAFETY: each test passes the kernel's documented arguments, and buffers that are long enough.
+        // SAFETY: each test passes the documented arguments, and buffers that are long enough.
         unsafe {
             transmute::<*const u8, unsafe extern "C" fn($(call!(@type $argument)),*) -> $result>(
                 $kernel,
