@@ -94,8 +94,9 @@ impl Batches {
             self.masses[b] = left + right;
             for j in 0..q {
                 let at = 2 * b * q + j;
-                let pair = [(left.weight, self.moments[at]), (right.weight, self.moments[at + q])];
-                self.moments[b * q + j] = Moments::pool(pair.iter().copied());
+                let (first, second) = (self.moments[at], self.moments[at + q]);
+                self.moments[b * q + j] =
+                    Moments::merge((left.weight, first), (right.weight, second));
             }
         }
         self.masses.truncate(count);

@@ -96,7 +96,7 @@ impl Block {
                     let column = &column[..self.length];
                     let block = Moments::of(shares, column);
                     *support = support.extend(column, block.mean);
-                    *batch = Moments::pool([(earlier, *batch), (weight, block)].iter().copied());
+                    *batch = Moments::merge((earlier, *batch), (weight, block));
                 }
                 weight
             },

@@ -16,6 +16,8 @@ mod pool;
 mod rank;
 mod record;
 mod summary;
+#[cfg(test)]
+mod tests;
 mod variance;
 
 pub(crate) use pool::{Mean, Precision, Undefined, Weights, precision, running};

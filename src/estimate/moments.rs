@@ -35,8 +35,14 @@ impl Moments {
         Self { mean, sd }
     }
 
+    /// The moments of two stretches together, each given with its weight.
+    #[inline(always)]
+    pub fn merge(first: (f64, Self), second: (f64, Self)) -> Self {
+        if first.0 == 0.0 { second.1 } else { Self::pool([first, second].iter().copied()) }
+    }
+
     /// The moments of several stretches together, each given with its weight.
-    #[inline]
+    #[inline(always)]
     pub fn pool(parts: impl Iterator<Item = (f64, Self)> + Clone) -> Self {
         let scale = reciprocal(parts.clone().map(|(weight, _)| weight).sum());
         let parts = parts.map(|(weight, part)| (weight * scale, part));
@@ -144,7 +150,8 @@ fn sum_pairs(a: &[f64], b: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
             sums[lane] += term(a[lane], b[lane]);
         }
     }
-    let whole = sums.iter().sum();
+    let [s0, s1, s2, s3, s4, s5, s6, s7] = sums;
+    let whole = ((s0 + s4) + (s2 + s6)) + ((s1 + s5) + (s3 + s7));
     a_rest.iter().zip(b_rest).fold(whole, |sum, (&x, &y)| sum + term(x, y))
 }
 

@@ -10,9 +10,12 @@ const SHORTEST_TAIL: usize = 5;
 const PRIOR_DRAWS: f64 = 10.0;
 
 /// The larger k of the two tails of some sorted values. A tail that is mostly ties has none.
-pub(super) fn pareto_k(sorted: &[f64]) -> Option<f64> {
+///
+/// Correlated draws, which a low `ess_tail` shows, need longer tails.
+pub(super) fn pareto_k(sorted: &[f64], ess_tail: f64) -> Option<f64> {
     let total = sorted.len();
-    let length = if total > 225 { (3.0 * (total as f64).sqrt()) as usize } else { total / 5 };
+    let share = (3.0 / ess_tail.sqrt()).min(0.2);
+    let length = (share * total as f64) as usize;
     if length < SHORTEST_TAIL {
         return None;
     }

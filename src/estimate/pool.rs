@@ -221,7 +221,7 @@ impl<'a> Pool<'a> {
     pub fn precision(&self, quantity: usize) -> Precision {
         let support = self.supports[quantity];
         let halves: Vec<_> = self.chains.iter().map(|c| self.halves(c, quantity)).collect();
-        let chains: Vec<_> = halves.iter().map(|h| Moments::pool(h.iter().copied())).collect();
+        let chains: Vec<_> = halves.iter().map(|&[a, b]| Moments::merge(a, b)).collect();
         let pooled = Moments::pool(self.chain_shares().zip(chains.iter().copied()));
         let (None, Some(Moments { mean, sd })) = (self.undefined, support.refine(pooled)) else {
             let nan = support == Support::NotANumber;

@@ -72,7 +72,7 @@ pub(crate) fn summarise(records: &[Record], observe: impl FnMut(&[f64], &mut [f6
             let weights = ranker.order().iter().map(|&draw| shares[draw / draws]);
             let [q05, q50, q95] = quantiles(ranker.sorted(), weights, [0.05, 0.5, 0.95]);
             let rhat = rhat.filter(|_| draws >= RHAT_DRAWS).or(estimate.rhat);
-            let pareto_k = pareto_k(ranker.sorted());
+            let pareto_k = ess_tail.and_then(|ess| pareto_k(ranker.sorted(), ess));
             estimate = Estimate { q05, q50, q95, ess_bulk, ess_tail, rhat, pareto_k, ..estimate };
         }
         estimate.chains_disagree |= estimate.rhat.is_some_and(|rhat| rhat > RHAT_LIMIT);

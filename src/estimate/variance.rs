@@ -15,11 +15,12 @@ const FEW_BATCHES: f64 = 30.0;
 /// A variance that rests on fewer batches than this is in doubt.
 const FEW_CARRIERS: f64 = 6.0;
 
-/// Chain totals whose scatter is this many standard deviations too large set the error…
-const SCATTERED: f64 = 3.1;
+/// Chains disagree if their totals scatter this many standard deviations more than they should,
+/// which chance does not do even among thousands of quantities…
+const SIGNIFICANT: f64 = 5.0;
 
-/// …and at this many the chains plainly disagree, even among a million quantities.
-const DISAGREEING: f64 = 6.0;
+/// …and by this factor in variance, since among thousands of chains a trifle is significant.
+const SCATTERED: f64 = 4.0;
 
 /// Why a standard error cannot be trusted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,17 +78,19 @@ impl Layout {
         }
         let carriers = squares * squares / residuals.iter().map(|z| z.powi(4)).sum::<f64>();
 
-        let within = self.within_chains(&residuals, squares);
+        let within = self.within_chains(&residuals);
         let between = self.between_chains(&residuals);
-        let excess = between.excess_over(within);
-        let chosen = if excess > SCATTERED { between } else { within };
+        let chains_disagree = between.value > SCATTERED * squares
+            && between.far_exceeds(self.within_chains(&self.centre_chains(&residuals)));
+        // A slight offset between chains is lost in the noise of the lags, but not in the totals.
+        let chosen = if chains_disagree && between.value > within.value { between } else { within };
         // Normal residuals have count/3 carriers, and `count` degrees of freedom.
         let widening = student_widening(chosen.freedom.min(3.0 * carriers));
         let independent = self.effective_batches() * (squares / chosen.value).min(1.0);
         Some(StandardError {
             value: unit * chosen.value.sqrt() * widening,
             doubt: self.doubt(independent, carriers),
-            chains_disagree: excess > DISAGREEING,
+            chains_disagree,
         })
     }
 
@@ -103,7 +106,8 @@ impl Layout {
         }
     }
 
-    fn within_chains(&self, residuals: &[f64], squares: f64) -> Variance {
+    fn within_chains(&self, residuals: &[f64]) -> Variance {
+        let squares = dot(residuals, residuals);
         let longest = self.chains.iter().map(Range::len).max().unwrap_or(0);
         let (total, lags) =
             initial_sequence(longest.div_ceil(2), |lag| self.lagged(residuals, lag));
@@ -122,7 +126,17 @@ impl Layout {
         Variance::from_products(squared_totals(residuals), squared_totals(&self.shares))
     }
 
-    /// Σ x[b]·x[b + lag] within chains.
+    /// The residuals about each chain's own mean.
+    fn centre_chains(&self, residuals: &[f64]) -> Vec<f64> {
+        let centre = |chain: &Range<usize>| {
+            let (residuals, shares) = (&residuals[chain.clone()], &self.shares[chain.clone()]);
+            let offset = sum(residuals) * reciprocal(sum(shares));
+            residuals.iter().zip(shares).map(move |(z, share)| z - share * offset)
+        };
+        self.chains.iter().flat_map(centre).collect()
+    }
+
+    /// Σ x(b)·x(b + lag) within chains.
     fn lagged(&self, series: &[f64], lag: usize) -> f64 {
         self.chains.iter().map(|chain| lagged_product(&series[chain.clone()], lag)).sum()
     }
@@ -143,11 +157,12 @@ impl Variance {
         Self { value: total / (1.0 - window), freedom: 1.0 / window - 1.0 }
     }
 
-    /// By how many standard deviations this exceeds `other`: Paulson's normal form of the F test.
-    fn excess_over(self, other: Self) -> f64 {
+    /// The F test, in Paulson's normal approximation.
+    fn far_exceeds(self, other: Self) -> bool {
         let (a, b) = (2.0 / (9.0 * self.freedom), 2.0 / (9.0 * other.freedom));
         let root = (self.value / other.value).cbrt();
-        ((1.0 - b) * root - (1.0 - a)) / (a + b * root * root).sqrt()
+        let deviations = ((1.0 - b) * root - (1.0 - a)) / (a + b * root * root).sqrt();
+        other.value == 0.0 || self.value > SCATTERED * other.value && deviations > SIGNIFICANT
     }
 }
 
@@ -157,7 +172,7 @@ fn student_widening(freedom: f64) -> f64 {
     1.0 + 1.21 / freedom + 1.44 / (freedom * freedom)
 }
 
-/// Σ x[t]·x[t + lag].
+/// Σ x(t)·x(t + lag).
 pub(super) fn lagged_product(series: &[f64], lag: usize) -> f64 {
     series.get(lag..).map_or(0.0, |later| dot(series, later))
 }
