@@ -62,8 +62,9 @@ impl Block {
     pub fn push(&mut self, mass: Mass, values: &[f64]) {
         let (row, capacity) = (self.length, self.weights.len());
         self.weights[row] = mass.weight;
+        let slots = self.values.as_mut_slice();
         for (column, &value) in values.iter().enumerate() {
-            self.values[column * capacity + row] = value;
+            slots[column * capacity + row] = value;
         }
         self.duration += mass.duration;
         self.length += 1;
