@@ -81,8 +81,8 @@ impl Batches {
         while self.masses.len() > count {
             self.merge_pairs();
         }
-        self.masses.shrink_to_fit();
-        self.moments.shrink_to_fit();
+        // Shrinking in place would leave holes too small for the next chain's buffers.
+        *self = self.clone();
     }
 
     fn merge_pairs(&mut self) {
