@@ -1,0 +1,223 @@
+//! A run of cells: a table's column, or the entries of a JSON field.
+//!
+//! Cells are stored without judgement, since a fault matters only if the model asks for them.
+//! [`Column::read`] then decides, from all of them together, whether they are numbers, truth
+//! values or labels, and what a `.` or `,` means.
+
+use std::collections::BTreeSet;
+
+use super::Array;
+use super::cell::{Cell, Mark, Spelling};
+use crate::error::Diagnostic;
+use crate::text::quote;
+
+/// Names the place of the cell with an index, for a message.
+pub(super) type Place<'a> = &'a dyn Fn(usize) -> String;
+
+#[derive(Clone, Default)]
+pub(super) struct Column {
+    /// NaN stands for the next word.
+    values: Vec<f64>,
+    /// The cells that are not numbers, end to end.
+    words: String,
+    word_ends: Vec<usize>,
+    /// By [`Mark`].
+    uses: [Use; 2],
+}
+
+/// How the numbers of a column use one mark.
+#[derive(Clone, Default)]
+struct Use {
+    /// The first cell that shows it to be the decimal mark.
+    decimal: Option<usize>,
+    thousands: bool,
+    /// The cells in which it could be either.
+    either: Vec<usize>,
+}
+
+impl Column {
+    pub fn push(&mut self, text: &str) {
+        let index = self.values.len();
+        let Some((value, spelling)) = super::cell::number(text) else {
+            self.words.push_str(text);
+            self.word_ends.push(self.words.len());
+            return self.values.push(f64::NAN);
+        };
+        self.values.push(value);
+        match spelling {
+            Spelling::Plain => {}
+            Spelling::Decimal(mark) => _ = self.uses[mark as usize].decimal.get_or_insert(index),
+            Spelling::Thousands(mark) => {
+                self.uses[mark as usize].thousands = true;
+                self.uses[mark.other() as usize].decimal.get_or_insert(index);
+            }
+            Spelling::Either(mark) => self.uses[mark as usize].either.push(index),
+        }
+    }
+
+    /// The value, if the column is a single number.
+    pub fn single(&self) -> Option<f64> {
+        self.values.first().copied().filter(|value| self.values.len() == 1 && !value.is_nan())
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.words.is_empty() && self.word_ends.len() == self.values.len()
+    }
+
+    /// Whether this is a column of numbers, some of which have `mark` for their decimals.
+    pub fn shows_decimal(&self, mark: Mark) -> bool {
+        self.uses[mark as usize].decimal.is_some()
+            && self.words().all(|(_, word)| Cell::of(word) == Cell::Missing)
+    }
+
+    /// The cells as a vector. `usual` is the decimal mark where the column itself does not tell.
+    pub fn read(
+        &self,
+        whole: bool,
+        usual: Option<Mark>,
+        place: Place,
+    ) -> Result<Array, Diagnostic> {
+        self.require_present(place)?;
+        let shape = vec![self.values.len()];
+        if self.word_ends.is_empty() {
+            let values = self.numbers(usual, place)?;
+            if whole {
+                require_whole(&values, place)?;
+            }
+            return Ok(Array { shape, values, labels: Vec::new() });
+        }
+        let truths = self.words().map(|(_, word)| match Cell::of(word) {
+            Cell::Truth(truth) => Some(f64::from(truth)),
+            _ => None,
+        });
+        self.require_one_kind(place)?;
+        if let Some(values) = truths.collect() {
+            return Ok(Array { shape, values, labels: Vec::new() });
+        }
+        self.require_labels(whole, place)?;
+        code(shape, self.words().map(|(_, word)| word), &place(0))
+    }
+
+    /// The cells that are not numbers, each with its index.
+    fn words(&self) -> impl Iterator<Item = (usize, &str)> + Clone {
+        let indices = (0..self.values.len()).filter(|&index| self.values[index].is_nan());
+        let starts = std::iter::once(&0).chain(&self.word_ends);
+        indices.zip(starts.zip(&self.word_ends).map(|(&start, &end)| &self.words[start..end]))
+    }
+
+    fn require_present(&self, place: Place) -> Result<(), Diagnostic> {
+        let mut missing = self.words().filter(|(_, word)| Cell::of(word) == Cell::Missing);
+        let Some((index, word)) = missing.next() else { return Ok(()) };
+        let spelling = if word.is_empty() { "empty".into() } else { quote(word) };
+        let others = match missing.count() {
+            0 => String::new(),
+            count => format!(", and {count} more after it"),
+        };
+        Err(Diagnostic::new(format!("a value is missing ({spelling}) in {}{others}", place(index)))
+            .help("fill it in, or remove that observation from the file"))
+    }
+
+    /// A word among numbers is far more often a slip than a label.
+    fn require_one_kind(&self, place: Place) -> Result<(), Diagnostic> {
+        let number = self.values.iter().position(|value| !value.is_nan());
+        let (Some(number), Some((index, word))) = (number, self.words().next()) else {
+            return Ok(());
+        };
+        let cause = if 2 * self.word_ends.len() <= self.values.len() {
+            not_a_number(word, &place(index))
+        } else {
+            format!("a number stands among text such as {}, in {}", quote(word), place(number))
+        };
+        Err(Diagnostic::new(cause).help("the values must be all numbers, or all text labels"))
+    }
+
+    fn require_labels(&self, whole: bool, place: Place) -> Result<(), Diagnostic> {
+        let refuse = |(index, word), cure: &str| {
+            Err(Diagnostic::new(not_a_number(word, &place(index))).help(cure))
+        };
+        if let Some(cell) = self.words().find(|(_, word)| is_formatted_number(word)) {
+            return refuse(cell, "save plain numbers, without currency, `%` or brackets");
+        }
+        match self.words().find(|(_, word)| Cell::of(word) == Cell::Text) {
+            Some(cell) if !whole => refuse(
+                cell,
+                "save plain numbers; or, to number text labels from 1, declare the data `: int`",
+            ),
+            _ => Ok(()),
+        }
+    }
+
+    fn numbers(&self, usual: Option<Mark>, place: Place) -> Result<Vec<f64>, Diagnostic> {
+        let decimals = self.uses.each_ref().map(|uses| uses.decimal);
+        if let [Some(point), Some(comma)] = decimals {
+            let (point, comma) = (place(point), place(comma));
+            let cause = format!("decimals are marked by `.` in {point}, but by `,` in {comma}");
+            return Err(Diagnostic::new(cause).help("use one decimal mark throughout"));
+        }
+        let shown = Mark::BOTH.into_iter().find(|&mark| decimals[mark as usize].is_some());
+        let mut values = self.values.clone();
+        for (mark, uses) in Mark::BOTH.into_iter().zip(&self.uses) {
+            for &index in &uses.either {
+                let grouped = (values[index] * 1000.0).round();
+                if uses.thousands {
+                    values[index] = grouped;
+                } else if shown.or(usual) != Some(mark) {
+                    return Err(ambiguous(values[index], grouped, mark, &place(index)));
+                }
+            }
+        }
+        Ok(values)
+    }
+}
+
+fn not_a_number(word: &str, place: &str) -> String {
+    format!("{} is not a number, in {place}", quote(word))
+}
+
+/// `$5`, `12%` and `(5)` are amounts, which must not be numbered as labels.
+fn is_formatted_number(word: &str) -> bool {
+    let bare = word.trim_matches(|c: char| "$€£¥%()-".contains(c) || c.is_whitespace());
+    bare.len() < word.len()
+        && bare.contains(char::is_numeric)
+        && super::cell::number(bare).is_some()
+}
+
+fn ambiguous(decimal: f64, grouped: f64, mark: Mark, place: &str) -> Diagnostic {
+    let spelt = format!("{decimal:.3}").replace('.', &mark.sign().to_string());
+    Diagnostic::new(format!("`{spelt}` could be {decimal} or {grouped}, in {place}")).help(
+        "save the numbers without thousands separators, and decimals with other than three places",
+    )
+}
+
+fn require_whole(values: &[f64], place: Place) -> Result<(), Diagnostic> {
+    // From 2⁵³ on, neighbouring whole numbers read as the same float.
+    const EXACT: f64 = (1u64 << 53) as f64;
+    let Some(index) = values.iter().position(|x| x.fract() != 0.0 || x.abs() >= EXACT) else {
+        return Ok(());
+    };
+    let value = values[index];
+    let fault = if value.abs() < EXACT { "not a whole number" } else { "too large for an `int`" };
+    Err(Diagnostic::new(format!("{value:?} is {fault}, in {}", place(index)))
+        .help("correct the value, or declare the data without `: int`"))
+}
+
+/// Numbers labels from 1 in alphabetical order, ignoring case. `start` is the first one's place.
+pub(super) fn code<'a>(
+    shape: Vec<usize>,
+    words: impl Iterator<Item = &'a str> + Clone,
+    start: &str,
+) -> Result<Array, Diagnostic> {
+    let mut distinct = BTreeSet::new();
+    distinct.extend(words.clone());
+    let mut labels = Vec::from_iter(distinct);
+    labels.sort_by_cached_key(|label| label.to_lowercase());
+    if let Some([a, b]) = labels.array_windows().find(|[a, b]| a.to_lowercase() == b.to_lowercase())
+    {
+        let (a, b) = (quote(a), quote(b));
+        let cause = format!("the labels {a} and {b} differ only in case, from {start} on");
+        return Err(Diagnostic::new(cause).help("spell them alike, or give them distinct names"));
+    }
+    let codes: rustc_hash::FxHashMap<&str, u32> = labels.iter().copied().zip(1..).collect();
+    let values = words.map(|word| f64::from(codes[word])).collect();
+    Ok(Array { shape, values, labels: labels.into_iter().map(String::from).collect() })
+}
