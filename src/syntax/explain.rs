@@ -40,7 +40,7 @@ fn foreign_statement(tokens: &[Token]) -> Option<Diagnostic> {
         | ["transformed" | "generated", _, "{", ..] => fault(
             first(2),
             "a model has no blocks, unlike a Stan program",
-            "write one statement a line: `data y[N]`, `param mu`, `let …`, `y ~ …`, `estimate …`",
+            "write plain statements: `data y[N]`, `param mu`, `y ~ normal(mu, 1)`",
         ),
         ["real" | "int" | "vector" | "row_vector" | "matrix" | "array", next, ..]
             if matches!(next, "<" | "[") && !has(tokens, "~") || tokens[1].is_name() =>
@@ -48,12 +48,12 @@ fn foreign_statement(tokens: &[Token]) -> Option<Diagnostic> {
             fault(
                 first(1),
                 format!("a declaration does not start with a type such as `{}`", opening[0]),
-                "say what it is: `param sigma > 0`, `param b[K]`, `data y[N]: int` or `let m = …`",
+                "say what it is: `param sigma > 0`, `param b[K]`, `data n: int` or `let m = …`",
             )
         }
         ["target", "+=", ..] => fault(
             first(2),
-            "there is no `target`: a model gives the potential `U`, which is minus the log density",
+            "there is no `target`: a model gives `U`, which is minus the log density",
             "write `U += -(…)`, or `y ~ normal(mu, sigma)`",
         ),
         ["U", "-=", ..] => fault(first(2), "there is no `-=`", "write `U += -(…)`"),

@@ -1,7 +1,7 @@
 //! Builds expressions from the grammar's flat rows of operands and operators.
 //!
-//! This is the shunting-yard algorithm, except that a run of operators of one level becomes one flat
-//! chain. Pest's Pratt parser would nest a long sum as deep as it is long, and cannot count depth.
+//! This is the shunting-yard algorithm, except that a run of operators of one level becomes one
+//! flat chain. Pest's Pratt parser would nest a sum as deep as it is long, and counts no depth.
 
 use std::iter::Peekable;
 
@@ -116,7 +116,7 @@ impl Builder {
     /// The expressions in brackets, or the one generator there.
     pub fn items(&mut self, pair: Pair) -> Built<Vec<Expr>> {
         let mut parts = Parts::of(pair);
-        let mut items = Vec::new();
+        let mut items = Vec::with_capacity(parts.0.len());
         for item in parts.repeated(Rule::expr) {
             items.push(self.expression(item)?);
         }
@@ -174,7 +174,7 @@ impl Builder {
         built
     }
 
-    /// Takes operands for as long as the operators between them bind at least as tightly as `floor`.
+    /// Takes operands while the operators between them bind at least as tightly as `floor`.
     fn binary(&mut self, row: &mut Parts, floor: Level) -> Built<Expr> {
         // The unfinished runs, loosest first. Recursion would spend stack on every level.
         let mut open: Vec<Run> = Vec::new();
@@ -280,6 +280,11 @@ impl Run {
         let span = first.span.to(end.span);
         let operands = self.operands.into_iter().chain([end]);
         let (mut chain, mut comparisons, mut last) = (Vec::new(), Vec::new(), None);
+        // Most runs have one link, and spare room in each would double the size of a tree.
+        match self.level {
+            Level::Comparison => comparisons.reserve_exact(self.operators.len()),
+            _ => chain.reserve_exact(self.operators.len()),
+        }
         for ((operator, span), operand) in self.operators.into_iter().zip(operands) {
             match operator {
                 Infix::Chain(operator) => chain.push(Link { operator, span, operand }),
