@@ -1,6 +1,7 @@
 //! What the text of one cell says: a number in some country's spelling, a truth value, or nothing.
 
 use smallvec::SmallVec;
+use unicode_normalization::UnicodeNormalization;
 
 /// How R, pandas, Stata, databases and spreadsheets write that there is no value.
 const MISSING: [&str; 27] = [
@@ -66,6 +67,13 @@ impl Cell {
             None => Cell::Text,
         }
     }
+}
+
+/// A name or label without what is easily typed in two ways: case, spacing, and Unicode's several
+/// forms of one letter.
+pub(super) fn fold(text: &str) -> String {
+    let text = String::from_iter(text.nfkd()).to_lowercase();
+    text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 /// Never NaN, and infinite only if spelt so.

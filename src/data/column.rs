@@ -4,10 +4,13 @@
 //! [`Column::read`] then decides, from all of them together, whether they are numbers, truth
 //! values or labels, and what a `.` or `,` means.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+use unicode_normalization::UnicodeNormalization;
 
 use super::Array;
-use super::cell::{Cell, Mark, Spelling};
+use super::cell::{Cell, Mark, Spelling, fold};
 use crate::error::Diagnostic;
 use crate::text::quote;
 
@@ -39,7 +42,8 @@ impl Column {
     pub fn push(&mut self, text: &str) {
         let index = self.values.len();
         let Some((value, spelling)) = super::cell::number(text) else {
-            self.words.push_str(text);
+            // Composed, so that `é` is one label however it was typed.
+            self.words.extend(text.nfc());
             self.word_ends.push(self.words.len());
             return self.values.push(f64::NAN);
         };
@@ -207,17 +211,18 @@ pub(super) fn code<'a>(
     words: impl Iterator<Item = &'a str> + Clone,
     start: &str,
 ) -> Result<Array, Diagnostic> {
-    let mut distinct = BTreeSet::new();
-    distinct.extend(words.clone());
-    let mut labels = Vec::from_iter(distinct);
-    labels.sort_by_cached_key(|label| label.to_lowercase());
-    if let Some([a, b]) = labels.array_windows().find(|[a, b]| a.to_lowercase() == b.to_lowercase())
-    {
-        let (a, b) = (quote(a), quote(b));
-        let cause = format!("the labels {a} and {b} differ only in case, from {start} on");
-        return Err(Diagnostic::new(cause).help("spell them alike, or give them distinct names"));
+    let mut codes = FxHashMap::default();
+    let mut sorted = BTreeMap::new();
+    for word in words.clone() {
+        if codes.insert(word, 0).is_none()
+            && let Some(twin) = sorted.insert(fold(word.trim_end_matches('.')), word)
+        {
+            let (a, b) = (quote(twin), quote(word));
+            let cause = format!("the labels {a} and {b} could be one or two, from {start} on");
+            return Err(Diagnostic::new(cause).help("spell them alike, or clearly apart"));
+        }
     }
-    let codes: rustc_hash::FxHashMap<&str, u32> = labels.iter().copied().zip(1..).collect();
+    codes.extend(sorted.values().copied().zip(1u32..));
     let values = words.map(|word| f64::from(codes[word])).collect();
-    Ok(Array { shape, values, labels: labels.into_iter().map(String::from).collect() })
+    Ok(Array { shape, values, labels: sorted.into_values().map(String::from).collect() })
 }

@@ -17,7 +17,7 @@ pub(super) struct Layout<'a> {
     pub required: usize,
     /// The first line that may hold data.
     pub first_line: usize,
-    /// Whether the header could as well be the first row of data.
+    /// Whether the header could as well be a title, or the first row of data.
     pub doubtful_header: bool,
 }
 
@@ -33,11 +33,11 @@ impl<'a> Layout<'a> {
         let best =
             runs.iter().rev().filter(|(_, run)| run.width > 1).max_by_key(|(_, run)| run.rows);
         let layout = Self::with(split(best.map_or(NO_SEPARATOR, |&(separator, _)| separator)))?;
-        if layout.has_decimal_commas_only() {
-            Self::with(split(NO_SEPARATOR))
-        } else {
-            Some(layout)
+        if !layout.has_decimal_commas_only() {
+            return Some(layout);
         }
+        // The name could also be a title, above two columns that have none.
+        Some(Self { doubtful_header: true, ..Self::with(split(NO_SEPARATOR))? })
     }
 
     fn with(records: Records<'a>) -> Option<Self> {

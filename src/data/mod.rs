@@ -40,6 +40,15 @@ pub(crate) struct Array {
     pub labels: Vec<String>,
 }
 
+/// A field as the model declares it.
+#[derive(Clone, Copy)]
+struct Request<'a> {
+    name: &'a str,
+    rank: usize,
+    whole: bool,
+    matching: Match,
+}
+
 impl Data {
     /// Adds a file's fields. Its format is known by its extension, or else by how it starts.
     pub fn add(&mut self, name: &Path, bytes: &[u8]) -> Result<(), Diagnostic> {
@@ -67,8 +76,9 @@ impl Data {
     ///
     /// With `whole`, its values are whole numbers, or text labels numbered from 1.
     pub fn field(&self, name: &str, rank: usize, whole: bool) -> Result<Option<Array>, Diagnostic> {
-        match self.agreed(name, rank, whole, Match::Exact)? {
-            None => self.agreed(name, rank, whole, Match::Loose),
+        let request = |matching| Request { name, rank, whole, matching };
+        match self.agreed(request(Match::Exact))? {
+            None => self.agreed(request(Match::Loose)),
             exact => Ok(exact),
         }
     }
@@ -95,20 +105,15 @@ impl Data {
     }
 
     /// The value that every file with such a field gives it.
-    fn agreed(
-        &self,
-        name: &str,
-        rank: usize,
-        whole: bool,
-        matching: Match,
-    ) -> Result<Option<Array>, Diagnostic> {
+    fn agreed(&self, request: Request) -> Result<Option<Array>, Diagnostic> {
+        let Request { name, rank, whole, .. } = request;
         let mut first: Option<(&Path, Array)> = None;
         for (file, contents) in &self.files {
             let found = match contents {
                 Contents::Json(fields) => {
                     fields.get(name).map(|field| field.read(file, name, whole)).transpose()?
                 }
-                Contents::Table(table) => table.field(name, rank, whole, matching)?,
+                Contents::Table(table) => table.field(request)?,
             };
             let Some(found) = found else { continue };
             let is_table = matches!(contents, Contents::Table(_));

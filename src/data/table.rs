@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Array;
-use super::cell::Mark;
+use super::cell::{Mark, fold};
 use super::column::{self, Column};
 use super::layout::Layout;
 use super::record::Record;
+use super::{Array, Request};
 use crate::error::Diagnostic;
 use crate::text::quote;
 
@@ -22,10 +22,6 @@ impl Match {
     fn holds(self, a: &str, b: &str) -> bool {
         a == b || self == Match::Loose && fold(a) == fold(b)
     }
-}
-
-fn fold(name: &str) -> String {
-    name.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
 }
 
 #[derive(Clone)]
@@ -112,7 +108,7 @@ impl Table {
         let cure = if found < required {
             "give every row a cell for each column, and move notes above the header"
         } else if record.reach() > self.columns.len() {
-            "name every column, row names too, and put quotes around a cell that holds the separator"
+            "name every column, row names too, and quote any cell that holds the separator"
         } else {
             return Ok(());
         };
@@ -138,13 +134,8 @@ impl Table {
     }
 
     /// The column or matrix of this name. It has the wanted rank if the table allows.
-    pub fn field(
-        &self,
-        name: &str,
-        rank: usize,
-        whole: bool,
-        matching: Match,
-    ) -> Result<Option<Array>, Diagnostic> {
+    pub fn field(&self, request: Request) -> Result<Option<Array>, Diagnostic> {
+        let Request { name, rank, whole, matching } = request;
         let stem = self.file.file_stem().unwrap_or_default().to_string_lossy();
         let names_file = matching.holds(&stem, name);
         if rank == 2 {
@@ -205,9 +196,10 @@ impl Table {
     /// Every column but the row names and empty margins.
     fn data_columns(&self) -> Result<Vec<usize>, Diagnostic> {
         if self.doubtful_header {
-            let cause =
-                format!("the first row of {} could be a header or data", self.file.display());
-            return Err(Diagnostic::new(cause).help("give the columns names that are not numbers"));
+            let cause = format!("it is unclear whether {} has a header", self.file.display());
+            return Err(
+                Diagnostic::new(cause).help("name each column with a word, in the first row")
+            );
         }
         let has_header = self.names.iter().any(|name| !name.is_empty());
         let is_data = |&at: &usize| match self.names[at].as_str() {

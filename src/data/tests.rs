@@ -118,6 +118,7 @@ fn whole_numbers_come_from_numbers_truths_and_labels() {
     let read = |cells: &str| y("d.csv", &format!("y\n{}", cells.replace(' ', "\n")), 1, true);
     assert_eq!(read("3.0 1e2").unwrap().values, [3.0, 100.0]);
     assert_eq!(read("TRUE False").unwrap().values, [1.0, 0.0]);
+    assert_eq!(read("é e\u{301}").unwrap().labels, ["é"]);
     let coded = read("None b \"b\" Zed a").unwrap();
     assert_eq!(coded.values, [3.0, 2.0, 2.0, 4.0, 1.0]);
     assert_eq!(coded.labels, ["a", "b", "None", "Zed"]);
@@ -127,7 +128,9 @@ fn whole_numbers_come_from_numbers_truths_and_labels() {
         ("9007199254740993", "too large"),
         ("1 2 ca.3", "`ca.3` is not a number"),
         ("a NA", "missing"),
-        ("Male male", "differ only in case"),
+        ("Male male", "`Male` and `male` could be one or two"),
+        ("yes yes.", "one or two"),
+        ("ab ａｂ", "one or two"),
         ("$5 $7", "`$5` is not a number"),
     ] {
         assert_refused(read(cells), cause);
@@ -157,7 +160,8 @@ fn a_matrix_is_numbered_columns_or_a_whole_file() {
         ("d.csv", "y1,y_1\n1,2", "both fit"),
         ("d.csv", "y,y.1\n1,2", "both fit"),
         ("d.csv", "y\n1\n2", "is a vector of 2 values, but the model declares a matrix"),
-        ("y.csv", "0,1\n3,4", "header or data"),
+        ("y.csv", "0,1\n3,4", "unclear whether y.csv has a header"),
+        ("y.csv", "Title\n1,2\n3,4", "unclear whether y.csv has a header"),
         ("y.csv", "1,NA\n3,4", "row 1 (line 1), column 2"),
     ] {
         assert_refused(y(file, text, 2, false), cause);
@@ -264,7 +268,8 @@ proptest! {
                 let Ok(Some(array)) = data.field("y", rank, whole) else { continue };
                 prop_assert_eq!(array.shape.len(), rank);
                 prop_assert_eq!(array.shape.iter().product::<usize>(), array.values.len());
-                prop_assert!(array.values.iter().all(|x| !x.is_nan() && (!whole || x.fract() == 0.0)));
+                let is_sound = |x: &f64| !x.is_nan() && (!whole || x.fract() == 0.0);
+                prop_assert!(array.values.iter().all(is_sound));
             }
         }
     }
