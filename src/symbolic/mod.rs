@@ -1,1 +1,28 @@
+//! The expression graph, and the passes from graph to graph.
+//!
+//! A [`Node`] is a scalar formula over named axes, so that a sum over a million rows is one node.
+//! Nodes are simplified and deduplicated as they are built. All calculus lives here: [`gradient`]
+//! and [`enclose`] give ordinary expressions, which the back end compiles like any other.
 
+mod axis;
+mod differentiate;
+mod enclose;
+mod expr;
+mod facts;
+mod fold;
+mod graph;
+mod interpret;
+mod node;
+mod simplify;
+mod table;
+
+pub(crate) use axis::{Axes, Axis, Cursor, Dims, clamp_index, entries, stride};
+pub(crate) use differentiate::gradient;
+pub(crate) use enclose::{Band, enclose};
+pub(crate) use expr::{Expr, Operand};
+pub(crate) use facts::Dependence;
+pub(crate) use fold::fold;
+pub(crate) use graph::{Graph, Rules, deep};
+pub(crate) use interpret::{evaluate, offsets};
+pub(crate) use node::{Array, Id, Input, Node, Number, Recurrence, Reduction, placed};
+pub(crate) use table::{OutOfMemory, Table, filled, walk};

@@ -1,0 +1,77 @@
+//! Enclosures along a line, from graph to graph.
+//!
+//! Let the inputs move through a window as x(τ) = middle + τ·slope, for τ in [−1, 1]. Every node
+//! then lies within a [`Band`]: a line in τ, give or take a radius. This is interval arithmetic
+//! that remembers the one variable which all values share, so that what cancels to first order
+//! cancels in the bands too. The radius is 0 for a node that is affine in the inputs, shrinks like
+//! the square of the window where it is smooth, and is the size of the step across a jump.
+//!
+//! A band that cannot be had, as across a pole, has a part that is infinite or undefined. Rounding
+//! is not tracked here; the sampler pads for it.
+
+mod band;
+mod functions;
+
+use rustc_hash::FxHashMap;
+
+pub(crate) use band::Band;
+
+use super::{Axis, Expr, Id, Input, Node, Recurrence, Reduction};
+
+/// Holds the three parts of a band within a recurrence. No other axis has this slot.
+const PARTS: Axis = Axis { len: 3, slot: u32::MAX };
+
+/// The bands of `roots`, given those of the inputs.
+pub(crate) fn enclose<'g>(roots: &[Expr<'g>], input: impl Fn(&Input) -> Band<'g>) -> Vec<Band<'g>> {
+    let Some(graph) = roots.first().map(|root| root.graph) else { return Vec::new() };
+    let mut pass = Enclosure::default();
+    for id in graph.reachable(roots.iter().map(|root| root.id), |expr| !expr.is_fixed()) {
+        let expr = graph.expr(id);
+        let band = match expr.node() {
+            _ if expr.is_fixed() => Band::exact(expr),
+            Node::Input(leaf) => input(&leaf),
+            _ => pass.node(expr),
+        };
+        pass.bands.insert(id, band.within(expr.facts().range));
+    }
+    roots.iter().map(|root| pass.bands[&root.id]).collect()
+}
+
+#[derive(Default)]
+struct Enclosure<'g> {
+    bands: FxHashMap<Id, Band<'g>>,
+    /// For each recurrence, the placeholder of the one that computes its bands.
+    placeholders: FxHashMap<Id, Expr<'g>>,
+}
+
+impl<'g> Enclosure<'g> {
+    fn node(&mut self, expr: Expr<'g>) -> Band<'g> {
+        let graph = expr.graph;
+        let band = |id: Id| self.bands[&id];
+        match expr.node() {
+            Node::Const(_) | Node::Index(_) | Node::Table(_) | Node::Input(_) => Band::exact(expr),
+            Node::Alias(a) => band(a),
+            Node::Unary(op, a) => functions::unary(op, band(a)),
+            Node::Binary(op, a, b) => functions::binary(op, band(a), band(b)),
+            Node::Select(condition, a, b) => band(condition).select(band(a), band(b)),
+            Node::Reduce(Reduction::Sum, axis, a) => band(a).map(|part| part.sum(&[axis])),
+            Node::Reduce(op, axis, a) => functions::soft_maximum(op, axis, band(a)),
+            Node::Softmax(axis, a) => functions::softmax(axis, band(a)),
+            Node::Stack(axis, entries) => {
+                Band::from_fn(|k| graph.stack(axis, entries.iter().map(|&entry| band(entry).parts()[k])))
+            }
+            Node::Gather(source, at) => band(source).map(|part| graph.build(Node::Gather(part.id, at.clone()))),
+            Node::Scatter { source, over, to } => band(source)
+                .map(|part| graph.build(Node::Scatter { source: part.id, over: over.clone(), to: to.clone() })),
+            Node::Earlier { axes, .. } => {
+                let earlier = graph.earlier(axes.with(PARTS));
+                self.placeholders.insert(expr.id, earlier);
+                Band::from_fn(|k| earlier.at(PARTS, k))
+            }
+            Node::Recur(Recurrence { earlier, body, axis, backward }) => {
+                let all = graph.stack(PARTS, band(body).parts()).recur(self.placeholders[&earlier], axis, backward);
+                Band::from_fn(|k| all.at(PARTS, k))
+            }
+        }
+    }
+}

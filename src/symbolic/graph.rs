@@ -1,0 +1,179 @@
+//! The arena that holds the nodes, each of them once.
+
+use std::cell::RefCell;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::axis::{Axes, Axis};
+use super::expr::Expr;
+use super::facts::{Facts, free_axes};
+use super::node::{Id, Input, Node, Number};
+use super::simplify::simplify;
+use super::table::Table;
+
+/// Which simplifications a graph makes as it is built.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Rules {
+    /// All of them: the forms that are stable, and easy to read and to differentiate.
+    #[default]
+    Algebra,
+    /// Only those that save work, so that a formula spelt out for the machine stays spelt out.
+    Machine,
+}
+
+/// A growing set of expressions. Nodes are added through a shared reference, so that formulas can
+/// be written with operators on [`Expr`].
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Graph {
+    arena: RefCell<Arena>,
+    pub(super) rules: Rules,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Arena {
+    entries: Vec<Entry>,
+    /// What each node that was ever asked for simplified to. This also keeps rules that recurse
+    /// linear in the size of a graph with shared parts.
+    built: FxHashMap<Node, Id>,
+}
+
+#[derive(Clone, Debug)]
+struct Entry {
+    node: Node,
+    axes: Axes,
+    facts: Facts,
+}
+
+/// Runs `f`, on a new piece of stack if little is left: a model can be 20,000 operations deep.
+pub(crate) fn deep<T>(f: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(128 << 10, 4 << 20, f)
+}
+
+impl Graph {
+    pub fn new(rules: Rules) -> Self {
+        Self { arena: RefCell::default(), rules }
+    }
+
+    /// The number of nodes.
+    pub fn size(&self) -> usize {
+        self.arena.borrow().entries.len()
+    }
+
+    pub fn expr(&self, id: Id) -> Expr<'_> {
+        Expr { graph: self, id }
+    }
+
+    pub fn constant(&self, value: f64) -> Expr<'_> {
+        // Adding 0 turns −0 into 0, so that there is one zero to look for.
+        self.build(Node::Const(Number::new(value + 0.0)))
+    }
+
+    pub fn index(&self, axis: Axis) -> Expr<'_> {
+        self.build(Node::Index(axis))
+    }
+
+    pub fn table(&self, table: Table) -> Expr<'_> {
+        self.build(Node::Table(table))
+    }
+
+    pub fn input(&self, input: Input) -> Expr<'_> {
+        self.build(Node::Input(input))
+    }
+
+    /// A placeholder for a new recurrence over these axes.
+    pub fn earlier(&self, axes: Axes) -> Expr<'_> {
+        let tag = self.next_id().0;
+        self.build(Node::Earlier { tag, axes })
+    }
+
+    /// An array of `entries`, none of which may have the axis itself.
+    pub fn stack<'g>(&'g self, axis: Axis, entries: impl IntoIterator<Item = Expr<'g>>) -> Expr<'g> {
+        self.build(Node::Stack(axis, entries.into_iter().map(|entry| entry.id).collect()))
+    }
+
+    /// The simplest form of `node`.
+    pub fn build(&self, node: Node) -> Expr<'_> {
+        if let Some(&id) = self.arena.borrow().built.get(&node) {
+            return self.expr(id);
+        }
+        let id = deep(|| simplify(self, &node)).map_or_else(|| self.push(&node), |expr| expr.id);
+        self.arena.borrow_mut().built.insert(node, id);
+        self.expr(id)
+    }
+
+    fn push(&self, node: &Node) -> Id {
+        let (axes, facts) = (free_axes(node, |id| self.axes(id)), Facts::of(node, |id| self.facts(id)));
+        let id = self.next_id();
+        self.arena.borrow_mut().entries.push(Entry { node: node.clone(), axes, facts });
+        id
+    }
+
+    fn next_id(&self) -> Id {
+        Id(u32::try_from(self.size()).expect("memory runs out before the ids do"))
+    }
+
+    pub fn node(&self, id: Id) -> Node {
+        self.arena.borrow().entries[id.0 as usize].node.clone()
+    }
+
+    pub fn axes(&self, id: Id) -> Axes {
+        self.arena.borrow().entries[id.0 as usize].axes.clone()
+    }
+
+    pub fn facts(&self, id: Id) -> Facts {
+        self.arena.borrow().entries[id.0 as usize].facts
+    }
+
+    /// The nodes that `roots` are made of, operands first. The search includes, but does not look
+    /// into, the nodes for which `descend` is false.
+    pub fn reachable(
+        &self,
+        roots: impl IntoIterator<Item = Id>,
+        descend: impl Fn(Expr<'_>) -> bool,
+    ) -> Vec<Id> {
+        let (mut order, mut seen) = (Vec::new(), FxHashSet::default());
+        for root in roots {
+            let mut pending = vec![(root, false)];
+            while let Some((id, expanded)) = pending.pop() {
+                if expanded {
+                    order.push(id);
+                } else if seen.insert(id) {
+                    pending.push((id, true));
+                    if descend(self.expr(id)) {
+                        pending.extend(self.node(id).operands().iter().rev().map(|&a| (a, false)));
+                    }
+                }
+            }
+        }
+        order
+    }
+
+    /// Builds `roots` again in the graph `into`, which may be this one.
+    ///
+    /// `rule` gets each old node, and the same node on its new operands; it may give a replacement.
+    /// A node in `given` is replaced outright.
+    pub fn rewrite<'n>(
+        &self,
+        roots: &[Id],
+        into: &'n Graph,
+        mut given: FxHashMap<Id, Id>,
+        mut rule: impl FnMut(Expr<'_>, &Node) -> Option<Expr<'n>>,
+    ) -> Vec<Id> {
+        for id in self.reachable(roots.iter().copied(), |expr| !given.contains_key(&expr.id)) {
+            if !given.contains_key(&id) {
+                let new = match self.node(id).map(|operand| given[&operand]) {
+                    // A tag is unique only within its graph.
+                    Node::Earlier { axes, .. } if !std::ptr::eq(self, into) => into.earlier(axes),
+                    node => rule(self.expr(id), &node).unwrap_or_else(|| into.build(node)),
+                };
+                given.insert(id, new.id);
+            }
+        }
+        roots.iter().map(|root| given[root]).collect()
+    }
+
+    /// `roots` with some nodes replaced by others.
+    pub fn substitute(&self, roots: &[Id], given: impl IntoIterator<Item = (Id, Id)>) -> Vec<Id> {
+        self.rewrite(roots, self, given.into_iter().collect(), |_, _| None)
+    }
+}
