@@ -1,1 +1,125 @@
+//! From expressions to native functions, through Cranelift.
+//!
+//! The back end knows no calculus. It [spells out](expand) the compound operations, [unrolls](unroll)
+//! the short axes and [schedules](schedule) what remains into loops. Scalars and recurrences become
+//! [straight-line code](scalar); long arrays go in [blocks] to precompiled SIMD kernels, because
+//! Cranelift stops at 128-bit vectors.
 
+mod blocks;
+mod code;
+mod emit;
+mod expand;
+mod math;
+mod memory;
+mod module;
+mod scalar;
+mod schedule;
+#[cfg(test)]
+mod tests;
+mod unroll;
+
+pub(crate) use module::Listing;
+
+use crate::symbolic::{Array, Graph, Id, Node, OutOfMemory, Rules, filled, fold};
+use memory::Constants;
+use module::Native;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub(crate) enum JitError {
+    #[error("an array of {} entries needs more memory than can be had", .0.entries)]
+    Memory(OutOfMemory),
+    #[error("cannot generate code for this machine: {0}")]
+    Backend(String),
+}
+
+impl From<OutOfMemory> for JitError {
+    fn from(error: OutOfMemory) -> Self {
+        Self::Memory(error)
+    }
+}
+
+/// Native code that maps one slice of numbers to another. Threads may share it.
+pub(crate) struct Function {
+    native: Native,
+    /// The tables that the code has the addresses of.
+    _constants: Constants,
+    input_len: usize,
+    output_len: usize,
+    scratch_len: usize,
+}
+
+/// The working memory of one thread, for any number of functions.
+#[derive(Default)]
+pub(crate) struct Scratch(Vec<f64>);
+
+impl Scratch {
+    /// Room for calls to each of `functions`.
+    pub fn new<'a>(functions: impl IntoIterator<Item = &'a Function>) -> Result<Self, OutOfMemory> {
+        let len = functions.into_iter().map(|function| function.scratch_len).max();
+        Ok(Self(filled(len.unwrap_or(0) + memory::LINE, 0.0)?))
+    }
+}
+
+impl Function {
+    /// Compiles the function whose output is `outputs`, end to end, each of them row-major.
+    pub fn compile(graph: &Graph, outputs: &[Array]) -> Result<Self, JitError> {
+        Ok(Self::build(graph, outputs, None)?.0)
+    }
+
+    /// The code that [`compile`](Self::compile) would generate, as text.
+    pub fn listing(graph: &Graph, outputs: &[Array], listing: Listing) -> Result<String, JitError> {
+        Ok(Self::build(graph, outputs, Some(listing))?.1)
+    }
+
+    fn build(graph: &Graph, outputs: &[Array], listing: Option<Listing>) -> Result<(Self, String), JitError> {
+        let roots: Vec<Id> = outputs.iter().filter(|array| array.entries() > 0).map(|array| array.id).collect();
+        let [folded, expanded, unrolled] = [(); 3].map(|()| Graph::new(Rules::Machine));
+        let ids = fold(graph, &roots, &folded)?;
+        let ids = expand::expand(&folded, &ids, &expanded);
+        let dims = outputs.iter().filter(|array| array.entries() > 0).map(|array| &array.dims);
+        let pieces = unroll::unroll(&expanded, ids.into_iter().zip(dims), &unrolled);
+        let plan = schedule::schedule(&unrolled, pieces);
+        let (native, memory, text) = Native::compile(listing, |code| emit::emit(&unrolled, &plan, code))?;
+        let function = Self {
+            native,
+            input_len: input_len(graph, roots),
+            output_len: outputs.iter().map(Array::entries).sum(),
+            scratch_len: memory.scratch_len(),
+            _constants: memory.into_constants(),
+        };
+        Ok((function, text))
+    }
+
+    pub fn output_len(&self) -> usize {
+        self.output_len
+    }
+
+    /// # Panics
+    /// If a slice or the scratch is too short.
+    #[inline]
+    pub fn call(&self, input: &[f64], output: &mut [f64], scratch: &mut Scratch) {
+        assert!(input.len() >= self.input_len && output.len() >= self.output_len);
+        assert!(scratch.0.len() >= self.scratch_len + memory::LINE);
+        let start = scratch.0.as_mut_ptr();
+        let aligned = start.wrapping_add(start.addr().wrapping_neg() / size_of::<f64>() % memory::LINE);
+        // SAFETY: the code touches only the lengths checked above and its own constants. Every
+        // offset in it was fixed at compile time, from positions clamped to their axes.
+        unsafe { (self.native.entry)(input.as_ptr(), output.as_mut_ptr(), aligned) }
+    }
+
+    /// One call, for use outside a loop.
+    pub fn evaluate(&self, input: &[f64]) -> Result<Vec<f64>, OutOfMemory> {
+        let mut output = filled(self.output_len, 0.0)?;
+        self.call(input, &mut output, &mut Scratch::new([self])?);
+        Ok(output)
+    }
+}
+
+/// How many numbers `roots` may read.
+fn input_len(graph: &Graph, roots: Vec<Id>) -> usize {
+    let end = |id| match graph.node(id) {
+        Node::Input(input) => input.offset + crate::symbolic::entries(&input.dims),
+        _ => 0,
+    };
+    graph.reachable(roots, |expr| !expr.is_fixed()).into_iter().map(end).max().unwrap_or(0)
+}

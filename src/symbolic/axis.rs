@@ -120,6 +120,10 @@ impl Cursor {
         self
     }
 
+    pub fn only(&self, axes: &[Axis]) -> Self {
+        Self(self.iter().filter(|(axis, _)| axes.contains(axis)).collect())
+    }
+
     /// This cursor, moved to `other` along the axes that `other` has.
     pub fn join(&self, other: &Cursor) -> Self {
         other.iter().fold(self.clone(), |cursor, (axis, position)| cursor.with(axis, position))

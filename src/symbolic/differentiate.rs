@@ -188,7 +188,10 @@ impl<'g> Sweep<'g> {
             }
             None => {
                 let over = axes.without(&source.axes().without(&placed(at)));
-                self.send(source, adjoint.map(|value| value.scatter(over, to())));
+                let value = adjoint.value.scatter(over, to());
+                // The entries that were not read may be undefined.
+                let all_read = to().all(|(axis, i)| matches!(i.node(), Node::Index(by) if by.len == axis.len));
+                self.send(source, Adjoint { value, masked: adjoint.masked || !all_read });
             }
         }
     }
@@ -233,7 +236,6 @@ fn assemble<'g>(array: Expr<'g>, axes: &[Axis], entries: &BTreeMap<Vec<usize>, A
             graph.stack(list, entries.values().map(|entry| entry.value)).scatter(over.clone(), to)
         }
     };
-    // The entries that were not read may be undefined.
     let all_read = entries.len() == super::entries(axes);
     Adjoint { value, masked: !all_read || entries.values().any(|entry| entry.masked) }
 }

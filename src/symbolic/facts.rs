@@ -76,7 +76,7 @@ impl Facts {
                 Self::leaf(Dependence::None, Interval::new(0.0, last), true)
             }
             Node::Table(table) => {
-                let (range, finite) = table.extent();
+                let (range, finite) = super::on_data(|| table.extent());
                 Self::leaf(Dependence::None, range, finite)
             }
             Node::Input(input) => match input.levels {

@@ -14,6 +14,7 @@ mod graph;
 mod interpret;
 mod node;
 mod simplify;
+mod stopwatch;
 mod table;
 
 pub(crate) use axis::{Axes, Axis, Cursor, Dims, clamp_index, entries, stride};
@@ -25,4 +26,5 @@ pub(crate) use fold::fold;
 pub(crate) use graph::{Graph, Rules, deep};
 pub(crate) use interpret::{evaluate, offsets};
 pub(crate) use node::{Array, Id, Input, Node, Number, Recurrence, Reduction, placed};
+pub(crate) use stopwatch::{data_time, on_data};
 pub(crate) use table::{OutOfMemory, Table, filled, walk};

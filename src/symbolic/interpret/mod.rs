@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::table::{filled, walk};
 use super::{Axes, Axis, Expr, Graph, Id, Node, OutOfMemory, Reduction, Table};
-use super::{clamp_index, entries, placed, stride};
+use super::{clamp_index, entries, on_data, placed, stride};
 use crate::numeric::Binary;
 
 /// The values of `roots` for the numbers `input`.
@@ -32,7 +32,7 @@ pub(crate) fn evaluate(graph: &Graph, roots: &[Id], input: &[f64]) -> Result<Vec
         if graph.facts(id).open || interpreter.products.contains_key(&id) {
             continue;
         }
-        let value = interpreter.node(graph.expr(id))?;
+        let value = on_data(|| interpreter.node(graph.expr(id)))?;
         interpreter.values.insert(id, value);
         for operand in graph.node(id).operands() {
             let left = uses.entry(operand).and_modify(|count| *count -= 1).or_default();
@@ -105,9 +105,8 @@ impl Interpreter<'_> {
                 None => reduce(op, axis, value(a))?,
             },
             Node::Softmax(axis, a) => {
-                let spread = Table::new(axes.clone(), value(a).to_rows(&axes)?);
-                let total = Table::new(axes.without(&[axis]), reduce(Reduction::LogSumExp, axis, &spread)?);
-                pointwise(&axes, [&spread, &total, &total], |[x, total, _]| libm::exp(x - total))?
+                let total = Table::new(axes.without(&[axis]), reduce(Reduction::LogSumExp, axis, value(a))?);
+                pointwise(&axes, [value(a), &total, &total], |[x, total, _]| libm::exp(x - total))?
             }
             Node::Stack(axis, items) => {
                 let (mut out, others) = (filled(entries(&axes), 0.0)?, axes.without(&[axis]));

@@ -8,6 +8,10 @@ use crate::symbolic::{Axes, Axis, Expr, Graph, Id, Node, Reduction, clamp_index,
 pub(super) fn simplify<'g>(graph: &'g Graph, node: &Node) -> Option<Expr<'g>> {
     match node {
         Node::Reduce(op, axis, a) => reduce(*op, *axis, graph.expr(*a)),
+        Node::Softmax(axis, a) => {
+            let a = Some(graph.expr(*a)).filter(|a| !a.has(*axis))?;
+            Some(0.0 * a + 1.0 / axis.len as f64)
+        }
         Node::Stack(_, entries) => {
             let first = entries.first()?;
             entries.iter().all(|entry| entry == first).then(|| graph.expr(*first))

@@ -1,0 +1,271 @@
+//! Loops over long arrays: one kernel call for each operation on each block.
+//!
+//! Blocks run along the longest axis, and are small enough that all the values in flight stay in
+//! the first-level cache. Any other axes are ordinary loops inside the loop over blocks.
+
+use cranelift_codegen::ir::{InstBuilder, Value};
+use rustc_hash::FxHashMap;
+
+use super::code::{Count, Position};
+use super::emit::{Emitted, Emitter, reduction};
+use super::memory::{Offsets, Place, Region};
+use super::schedule::{Kind, Slot, Task, kind};
+use crate::numeric::Binary;
+use crate::numeric::kernels::{self, Form};
+use crate::symbolic::{Axis, Expr, Id, Node, Reduction, deep};
+
+const BLOCK: usize = 512;
+
+/// One block of a node's entries.
+#[derive(Clone, Copy)]
+struct Block {
+    address: Value,
+    form: Form,
+    /// Its start in the scratch, if it lies in a buffer that can be used again.
+    buffer: Option<usize>,
+}
+
+impl<'a> Emitter<'a, '_> {
+    pub fn block_loop(&mut self, slot: &Slot, tasks: &[Task]) -> Emitted<()> {
+        let (&axis, outer) = slot.1.split_last().expect("a block loop has an axis");
+        let work: Vec<_> = tasks.iter().map(|&task| self.destination(task, &slot.1)).collect::<Emitted<_>>()?;
+        let readers = self.prepare_operands(slot, work.iter().map(|(source, _)| source.id))?;
+
+        let size = axis.len.div_ceil(axis.len.div_ceil(BLOCK)).next_multiple_of(8);
+        let blocks = (size < axis.len).then(|| self.code.begin_loop(0, axis.len, size));
+        let start = blocks.as_ref().map_or(Count::from(0), |blocks| blocks.counter.into());
+        let mut len = self.code.integer(axis.len);
+        if let Some(blocks) = &blocks {
+            let (left, size) = (self.code.builder.ins().isub(len, blocks.counter), self.code.integer(size));
+            len = self.code.builder.ins().smin(left, size);
+        }
+        let (nest, at) = self.code.begin_nest(outer, &Position::default().with(axis, start));
+        let (live, free) = (FxHashMap::default(), Vec::new());
+        let mut body = Body { emitter: self, slot, axis, at, len, size, readers, live, free };
+        for (&task, (source, place)) in tasks.iter().zip(work) {
+            match (task, place) {
+                (Task::Accumulate { array, .. }, Some(place)) => {
+                    body.accumulate(reduction(source.graph.expr(array)), source, &place)?;
+                }
+                (_, place) => body.write(source, place)?,
+            }
+        }
+        self.code.end_nest(nest);
+        blocks.into_iter().for_each(|blocks| self.code.end_loop(blocks));
+        Ok(())
+    }
+
+    /// Counts the reads of each node in a loop, and puts the scalars among them in memory.
+    fn prepare_operands(&mut self, slot: &Slot, roots: impl Iterator<Item = Id> + Clone) -> Emitted<FxHashMap<Id, usize>> {
+        let (graph, plan) = (self.graph, self.plan);
+        let inside = |id: &Id| plan.home.get(id) == Some(slot);
+        let nodes = graph.reachable(roots.clone(), |expr| inside(&expr.id));
+        let mut readers = FxHashMap::default();
+        for id in nodes.iter().filter(|id| inside(id)).flat_map(|&id| graph.node(id).operands()).chain(roots) {
+            *readers.entry(id).or_default() += 1;
+        }
+        for expr in nodes.into_iter().map(|id| graph.expr(id)) {
+            if kind(expr) == Kind::Scalar && !expr.is_fixed() {
+                let (value, place) = (self.scalar(expr, &Position::default())?, self.memory.place(expr)?);
+                let address = self.code.entry(&place, &Position::default());
+                self.code.store(address, value);
+            }
+        }
+        Ok(readers)
+    }
+}
+
+/// The inside of a block loop.
+struct Body<'e, 'a, 'b> {
+    emitter: &'e mut Emitter<'a, 'b>,
+    slot: &'e Slot,
+    /// The axis that blocks run along.
+    axis: Axis,
+    /// The position of the block's first entry.
+    at: Position,
+    len: Value,
+    size: usize,
+    /// How many reads of each node are still to come.
+    readers: FxHashMap<Id, usize>,
+    live: FxHashMap<Id, Block>,
+    free: Vec<usize>,
+}
+
+impl<'a> Body<'_, 'a, '_> {
+    fn is_inside(&self, expr: Expr<'_>) -> bool {
+        self.emitter.plan.home.get(&expr.id) == Some(self.slot)
+    }
+
+    fn block(&mut self, expr: Expr<'a>) -> Emitted<Block> {
+        if let Some(&block) = self.live.get(&expr.id) {
+            return Ok(block);
+        }
+        let block = if self.is_inside(expr) { deep(|| self.compute(expr))? } else { self.read(expr)? };
+        self.live.insert(expr.id, block);
+        Ok(block)
+    }
+
+    /// The block of an operand that a kernel takes as an array only.
+    fn array(&mut self, expr: Expr<'a>) -> Emitted<Block> {
+        let block = self.block(expr)?;
+        if block.form == Form::Array {
+            return Ok(block);
+        }
+        let spread = Block { buffer: None, ..self.buffer() };
+        self.call(kernels::copy(Form::Scalar), &[spread, block]);
+        Ok(spread)
+    }
+
+    /// Notes one read of each operand, and frees the blocks that have had their last.
+    fn done(&mut self, expr: Expr<'a>, fused: Option<Expr<'a>>) {
+        let count = self.readers.entry(expr.id).and_modify(|count| *count -= 1).or_default();
+        if *count == 0 {
+            self.free.extend(self.live.remove(&expr.id).and_then(|block| block.buffer));
+        }
+        if fused == Some(expr) {
+            expr.node().operands().into_iter().for_each(|id| self.done(expr.graph.expr(id), None));
+        }
+    }
+
+    fn buffer(&mut self) -> Block {
+        let start = self.free.pop().unwrap_or_else(|| self.emitter.memory.allocate(self.size));
+        let address = self.emitter.code.address(Region::Scratch, start, Count::default());
+        Block { address, form: Form::Array, buffer: Some(start) }
+    }
+
+    fn call(&mut self, kernel: *const u8, blocks: &[Block]) {
+        let arguments: Vec<Value> = [self.len].into_iter().chain(blocks.iter().map(|block| block.address)).collect();
+        self.emitter.code.call(kernel, &arguments, false);
+    }
+
+    /// The block at a place, if its entries are side by side or all the same one. Otherwise the
+    /// address of the array, and that of the block's offsets into it.
+    fn locate(&mut self, place: &Place) -> Result<Block, [Value; 2]> {
+        let code = &mut *self.emitter.code;
+        let form = match &place.offsets {
+            Offsets::Affine { strides, .. } if strides.contains(&(self.axis, 1)) => Form::Array,
+            Offsets::Listed { axes, list } if axes.contains(&self.axis) => {
+                let first = code.rank(axes, &self.at);
+                return Err([code.address(place.region, place.start, Count::default()), code.list_address(list, first)]);
+            }
+            _ => Form::Scalar,
+        };
+        Ok(Block { address: code.entry(place, &self.at), form, buffer: None })
+    }
+
+    fn read(&mut self, expr: Expr<'a>) -> Emitted<Block> {
+        let place = self.emitter.memory.place(expr)?;
+        Ok(self.locate(&place).unwrap_or_else(|[array, offsets]| {
+            let out = self.buffer();
+            self.emitter.code.call(kernels::gather(), &[self.len, out.address, array, offsets], false);
+            out
+        }))
+    }
+
+    /// The factors of a product that can fuse with a sum; the first is an array.
+    fn factors(&mut self, product: Expr<'a>) -> Emitted<Option<[Block; 2]>> {
+        let fusable = self.is_inside(product) && !self.emitter.pinned.contains_key(&product.id);
+        let Some([a, b]) = self.emitter.factors(product).filter(|_| fusable) else { return Ok(None) };
+        let (a, b) = if self.block(a)?.form == Form::Array { (a, b) } else { (b, a) };
+        Ok(Some([self.array(a)?, self.block(b)?]))
+    }
+
+    fn compute(&mut self, expr: Expr<'a>) -> Emitted<Block> {
+        let operands: Vec<Expr<'a>> = expr.node().operands().into_iter().map(|id| expr.graph.expr(id)).collect();
+        let mut fused = None;
+        let (kernel, inputs) = match (expr.node(), &operands[..]) {
+            (Node::Unary(op, _), &[a]) => (kernels::unary(op), vec![self.array(a)?]),
+            (Node::Binary(Binary::Add, ..), &[a, b]) if let Some((product, c)) = self.fusable(a, b) => {
+                let c = self.block(c)?;
+                let [x, y] = self.factors(product)?.expect("the product was found fusable");
+                fused = Some(product);
+                (kernels::mul_add(y.form, c.form), vec![x, y, c])
+            }
+            (Node::Binary(op, ..), &[a, b]) => {
+                let (a, b) = (self.block(a)?, self.block(b)?);
+                (kernels::binary(op, a.form, b.form), vec![a, b])
+            }
+            (Node::Select(..), &[condition, a, b]) => {
+                let (a, b) = (self.block(a)?, self.block(b)?);
+                (kernels::select(a.form, b.form), vec![self.array(condition)?, a, b])
+            }
+            (node, _) => unreachable!("{node:?} is no stream"),
+        };
+        let is_stored = self.emitter.plan.kept.contains(&expr.id) || self.emitter.pinned.contains_key(&expr.id);
+        let out = if is_stored { self.stored(expr)? } else { self.buffer() };
+        self.call(kernel, &[&[out], &inputs[..]].concat());
+        operands.into_iter().for_each(|operand| self.done(operand, fused));
+        Ok(out)
+    }
+
+    /// The term of a sum that is a fusable product, and the other.
+    fn fusable(&self, a: Expr<'a>, b: Expr<'a>) -> Option<(Expr<'a>, Expr<'a>)> {
+        [(b, a), (a, b)].into_iter().find(|&(product, _)| self.is_inside(product) && self.emitter.factors(product).is_some())
+    }
+
+    /// The block of a node's own array.
+    fn stored(&mut self, expr: Expr<'a>) -> Emitted<Block> {
+        let place = self.emitter.memory.place(expr)?;
+        Ok(Block { address: self.emitter.code.entry(&place, &self.at), form: Form::Array, buffer: None })
+    }
+
+    fn write(&mut self, source: Expr<'a>, place: Option<Place>) -> Emitted<()> {
+        let block = self.block(source)?;
+        match place.map(|place| (self.locate(&place), place)) {
+            None => {}
+            Some((Ok(out), _)) => self.call(kernels::copy(block.form), &[out, block]),
+            Some((Err(_), place)) => {
+                let code = &mut *self.emitter.code;
+                let each = code.begin_loop(0, self.len, 1);
+                let from = if block.form == Form::Array { code.element(block.address, each.counter.into()) } else { block.address };
+                let first = code.integer(self.at.along(self.axis));
+                let position = code.builder.ins().iadd(first, each.counter);
+                let (value, to) = (code.load(from), code.entry(&place, &self.at.with(self.axis, position)));
+                code.store(to, value);
+                code.end_loop(each);
+            }
+        }
+        self.done(source, None);
+        Ok(())
+    }
+
+    fn accumulate(&mut self, op: Reduction, source: Expr<'a>, place: &Place) -> Emitted<()> {
+        let target = self.locate(place);
+        let factors = if op == Reduction::Sum && target.is_ok() { self.factors(source)? } else { None };
+        match (target, factors) {
+            (Err([array, offsets]), _) => {
+                let terms = self.array(source)?.address;
+                self.emitter.code.call(kernels::scatter_add(), &[self.len, array, offsets, terms], false);
+            }
+            (Ok(out), Some([a, b])) if out.form == Form::Array => {
+                self.call(if b.form == Form::Array { kernels::mul_into() } else { kernels::axpy() }, &[out, a, b]);
+            }
+            (Ok(out), None) if out.form == Form::Array => {
+                let a = self.block(source)?;
+                self.call(if op == Reduction::Sum { kernels::add_into(a.form) } else { kernels::max_into(a.form) }, &[out, a]);
+            }
+            (Ok(out), _) => {
+                let total = self.total(op, source, factors)?;
+                self.emitter.update(out.address, op.operation(), total);
+            }
+        }
+        self.done(source, factors.map(|_| source));
+        Ok(())
+    }
+
+    /// The reduction of one block to a scalar.
+    fn total(&mut self, op: Reduction, source: Expr<'a>, factors: Option<[Block; 2]>) -> Emitted<Value> {
+        let (kernel, blocks, scale) = match factors {
+            Some([a, b]) if b.form == Form::Array => (kernels::dot(), vec![a, b], None),
+            Some([a, scale]) => (kernels::sum(), vec![a], Some(scale)),
+            None => (if op == Reduction::Sum { kernels::sum() } else { kernels::max() }, vec![self.array(source)?], None),
+        };
+        let code = &mut *self.emitter.code;
+        let arguments: Vec<Value> = [self.len].into_iter().chain(blocks.iter().map(|block| block.address)).collect();
+        let total = code.call(kernel, &arguments, true).expect("the call was declared to return");
+        Ok(scale.map_or(total, |scale| {
+            let scale = code.load(scale.address);
+            code.binary(Binary::Mul, total, scale)
+        }))
+    }
+}

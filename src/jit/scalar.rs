@@ -1,0 +1,216 @@
+//! Straight-line code: scalars, and the steps of a recurrence.
+//!
+//! A value is generated when it is first asked for, at a given position. Inside a recurrence the
+//! array nodes are taken entry by entry, so that a reduction becomes an inner loop and a gather a
+//! change of position.
+
+use cranelift_codegen::ir::condcodes::FloatCC;
+use cranelift_codegen::ir::types::F64X2;
+use cranelift_codegen::ir::{InstBuilder, Value};
+
+use super::code::{Count, Position};
+use super::emit::{Emitted, Emitter};
+use super::math::comparison;
+use super::schedule::{Kind, kind, sources};
+use crate::numeric::{Binary, Unary};
+use crate::symbolic::{Axes, Axis, Cursor, Expr, Id, Node, Reduction, deep};
+
+/// Within a recurrence, axes up to this length are written out.
+const WRITTEN_OUT: usize = 4;
+
+impl<'a> Emitter<'a, '_> {
+    /// The entry of `expr` at a position.
+    pub fn scalar(&mut self, expr: Expr<'a>, at: &Position) -> Emitted<Value> {
+        // A constant is made anew for each use, and so ends up as an operand in memory.
+        if let Some(value) = expr.literal() {
+            return Ok(self.code.number(value));
+        }
+        let key = (expr.id, expr.axes().iter().map(|axis| at.along(axis)).collect());
+        if let Some(&value) = self.scopes.iter().rev().find_map(|scope| scope.get(&key)) {
+            return Ok(value);
+        }
+        let value = deep(|| self.compute(expr, at))?;
+        self.scopes.last_mut().expect("the function's own scope stays").insert(key, value);
+        Ok(value)
+    }
+
+    fn compute(&mut self, expr: Expr<'a>, at: &Position) -> Emitted<Value> {
+        let graph = self.graph;
+        let is_stored = |source: Expr<'_>| match source.node() {
+            Node::Earlier { .. } => true,
+            _ => !source.facts().open && kind(source) != Kind::Scalar,
+        };
+        match expr.node() {
+            Node::Gather(source, positions) if !is_stored(graph.expr(source)) && !expr.is_fixed() => {
+                let moved = self.moved(expr, &positions, at)?;
+                self.scalar(graph.expr(source), &moved)
+            }
+            node if is_stored(expr) || matches!(node, Node::Gather(..)) => {
+                let place = self.memory.place(expr)?;
+                let address = self.code.entry(&place, at);
+                Ok(self.code.load(address))
+            }
+            Node::Unary(op, a) => {
+                let a = self.scalar(graph.expr(a), at)?;
+                Ok(self.code.unary(op, a))
+            }
+            Node::Binary(op, a, b) => self.binary(op, graph.expr(a), graph.expr(b), at),
+            Node::Select(condition, a, b) => {
+                let (a, b) = (self.scalar(graph.expr(a), at)?, self.scalar(graph.expr(b), at)?);
+                let mask = self.condition(graph.expr(condition), at)?;
+                Ok(self.code.select(mask, a, b))
+            }
+            Node::Reduce(op, axis, a) => self.reduce(op, axis, graph.expr(a), at),
+            Node::Stack(axis, entries) => self.entry_of_stack(&entries, at.along(axis), at),
+            Node::Scatter { source, over, to } => self.segment_sum(expr, graph.expr(source), &over, &to, at),
+            node => unreachable!("{node:?} is folded, expanded or stored before this"),
+        }
+    }
+
+    fn binary(&mut self, op: Binary, a: Expr<'a>, b: Expr<'a>, at: &Position) -> Emitted<Value> {
+        // A closed product with axes was computed by a kernel.
+        let factors = |e: Expr<'a>| self.factors(e).filter(|_| e.facts().open || e.axes().is_empty());
+        let (product, addend, negated) = match (op, factors(a), factors(b)) {
+            (Binary::Add, _, Some(product)) => (product, a, [false, false]),
+            (Binary::Add, Some(product), _) => (product, b, [false, false]),
+            (Binary::Sub, _, Some(product)) => (product, a, [true, false]),
+            (Binary::Sub, Some(product), _) => (product, b, [false, true]),
+            _ => {
+                let (a, b) = (self.scalar(a, at)?, self.scalar(b, at)?);
+                return Ok(self.code.binary(op, a, b));
+            }
+        };
+        let (c, x, y) = (self.scalar(addend, at)?, self.scalar(product[0], at)?, self.scalar(product[1], at)?);
+        let [x, c] = [(x, negated[0]), (c, negated[1])]
+            .map(|(value, negated)| if negated { self.code.unary(Unary::Neg, value) } else { value });
+        Ok(self.code.mul_add(x, y, c))
+    }
+
+    /// All ones where `expr` is not 0.
+    fn condition(&mut self, expr: Expr<'a>, at: &Position) -> Emitted<Value> {
+        let direct = match expr.node() {
+            Node::Binary(op, a, b) if expr.facts().open || kind(expr) == Kind::Scalar => {
+                comparison(op).map(|test| (test, self.graph.expr(a), self.graph.expr(b)))
+            }
+            _ => None,
+        };
+        let (test, a, b) = direct.unwrap_or((FloatCC::NotEqual, expr, expr.constant(0.0)));
+        let (a, b) = (self.scalar(a, at)?, self.scalar(b, at)?);
+        Ok(self.code.mask(test, a, b))
+    }
+
+    /// The position that a gather reads at.
+    fn moved(&mut self, gather: Expr<'a>, positions: &[(Axis, Id)], at: &Position) -> Emitted<Position> {
+        positions.iter().try_fold(at.clone(), |moved, &(axis, position)| {
+            let offsets = self.memory.offsets(gather, &self.graph.axes(position), &[axis], &[(axis, position)])?;
+            Ok(moved.with(axis, self.code.offset(&offsets, at)))
+        })
+    }
+
+    fn reduce(&mut self, op: Reduction, axis: Axis, a: Expr<'a>, at: &Position) -> Emitted<Value> {
+        if axis.len > WRITTEN_OUT {
+            return self.fold(op, 0.into(), axis.len.into(), |this, k| this.scalar(a, &at.with(axis, k)));
+        }
+        let first = self.scalar(a, &at.with(axis, 0))?;
+        (1..axis.len).try_fold(first, |total, k| {
+            let entry = self.scalar(a, &at.with(axis, k))?;
+            Ok(self.code.binary(op.operation(), total, entry))
+        })
+    }
+
+    /// A loop that combines `term(k)` for k in `from..to`.
+    fn fold(
+        &mut self,
+        op: Reduction,
+        from: Count,
+        to: Count,
+        term: impl FnOnce(&mut Self, Value) -> Emitted<Value>,
+    ) -> Emitted<Value> {
+        let (total, identity) = (self.code.builder.declare_var(F64X2), self.code.number(op.identity()));
+        self.code.builder.def_var(total, identity);
+        let each = self.code.begin_loop(from, to, 1);
+        let term = self.scoped(|this| term(this, each.counter))?;
+        let before = self.code.builder.use_var(total);
+        let after = self.code.binary(op.operation(), before, term);
+        self.code.builder.def_var(total, after);
+        self.code.end_loop(each);
+        Ok(self.code.builder.use_var(total))
+    }
+
+    /// Forgets, afterwards, the values made inside a loop.
+    fn scoped<T>(&mut self, inside: impl FnOnce(&mut Self) -> T) -> T {
+        self.scopes.push(Default::default());
+        let result = inside(self);
+        self.scopes.pop();
+        result
+    }
+
+    fn entry_of_stack(&mut self, entries: &[Id], position: Count, at: &Position) -> Emitted<Value> {
+        if position.variable.is_none() {
+            return self.scalar(self.graph.expr(entries[position.known as usize]), at);
+        }
+        let position = self.code.integer(position);
+        let position = self.code.builder.ins().fcvt_from_sint(cranelift_codegen::ir::types::F64, position);
+        let position = self.code.builder.ins().splat(F64X2, position);
+        let nothing = self.code.number(0.0);
+        entries.iter().enumerate().try_fold(nothing, |chosen, (k, &entry)| {
+            let (entry, k) = (self.scalar(self.graph.expr(entry), at)?, self.code.number(k as f64));
+            let mask = self.code.mask(FloatCC::Equal, position, k);
+            Ok(self.code.select(mask, entry, chosen))
+        })
+    }
+
+    /// One entry of a scatter: the sum over the positions that land on it.
+    fn segment_sum(
+        &mut self,
+        scatter: Expr<'a>,
+        source: Expr<'a>,
+        over: &Axes,
+        to: &[(Axis, Id)],
+        at: &Position,
+    ) -> Emitted<Value> {
+        let segments = self.memory.segments(scatter, over, to)?;
+        let entry = self.code.rank(&scatter.axes(), at);
+        let next = Count { known: entry.known + 1, ..entry };
+        let [from, to] = [entry, next].map(|entry| self.code.look_up(&segments.starts, entry));
+        self.fold(Reduction::Sum, from, to, |this, k| {
+            let along = |at: Position, (axis, list): &(Axis, std::sync::Arc<Vec<u32>>)| {
+                at.with(*axis, this.code.look_up(list, k.into()))
+            };
+            let from = segments.positions.iter().fold(at.clone(), along);
+            this.scalar(source, &from)
+        })
+    }
+
+    /// The loop that fills a recurrence's array.
+    pub fn recurrence(&mut self, array: Expr<'a>) -> Emitted<()> {
+        let Node::Recur(recurrence) = array.node() else { unreachable!("the task is a recurrence") };
+        let (axis, body) = (recurrence.axis, self.graph.expr(recurrence.body));
+        self.memory.share(recurrence.earlier, array)?;
+        self.fill(array, 0.0)?;
+        for shared in sources(array).into_iter().map(|id| self.graph.expr(id)) {
+            if shared.axes().is_empty() {
+                self.scalar(shared, &Position::default())?;
+            }
+        }
+        let inner = array.axes().without(&[axis]);
+        let written_out = inner.filter(|axis| axis.len <= WRITTEN_OUT);
+        let place = self.memory.place(array)?;
+
+        let steps = self.code.begin_loop(0, axis.len, 1);
+        let last = self.code.integer(axis.len - 1);
+        let step = if recurrence.backward { self.code.builder.ins().isub(last, steps.counter) } else { steps.counter };
+        let (nest, at) = self.code.begin_nest(&inner.without(&written_out), &Position::default().with(axis, step));
+        self.scoped(|this| {
+            Cursor::all(&written_out).try_for_each(|cursor| {
+                let at = at.join(&cursor);
+                let (value, address) = (this.scalar(body, &at)?, this.code.entry(&place, &at));
+                this.code.store(address, value);
+                Ok(())
+            })
+        })?;
+        self.code.end_nest(nest);
+        self.code.end_loop(steps);
+        Ok(())
+    }
+}

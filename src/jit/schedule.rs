@@ -1,0 +1,169 @@
+//! Groups the work on arrays into as few loops as its dependences allow.
+//!
+//! Time is cut into stages. Within a stage, all work over the same axes shares one loop, and a value
+//! that never leaves its loop is never stored whole. What needs a finished array (a reduction's
+//! result, a gather, a spread to more axes) waits for the next stage.
+
+use std::collections::BTreeMap;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::unroll::Piece;
+use crate::symbolic::{Axes, Expr, Graph, Id, Node, placed};
+
+/// How a node gets its value.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    /// It is read from memory that is already filled: an input, a table, or a gather.
+    Read,
+    /// Arithmetic on scalars.
+    Scalar,
+    /// Arithmetic on arrays, a block at a time.
+    Stream,
+    /// Its tasks fill an array of its own.
+    Built,
+}
+
+pub(super) fn kind(expr: Expr<'_>) -> Kind {
+    match expr.node() {
+        Node::Const(_) => Kind::Scalar,
+        _ if expr.is_fixed() => Kind::Read,
+        Node::Input(_) | Node::Gather(..) | Node::Earlier { .. } => Kind::Read,
+        Node::Reduce(..) | Node::Scatter { .. } | Node::Stack(..) | Node::Recur(_) => Kind::Built,
+        _ if expr.axes().is_empty() => Kind::Scalar,
+        _ => Kind::Stream,
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Task {
+    /// Computes a stream that is read outside its loop.
+    Keep(Id),
+    /// Adds a reduction's or a scatter's operand into its array.
+    Accumulate { array: Id, source: Id },
+    /// Writes entry `position` of a stack.
+    Entry { stack: Id, position: usize, source: Id },
+    /// Writes the piece of output with this number.
+    Output { piece: usize, source: Id },
+    Recur(Id),
+}
+
+/// A stage, and the axes that a loop runs over; none for scalar code.
+pub(super) type Slot = (usize, Axes);
+
+pub(super) struct Plan {
+    pub pieces: Vec<Piece>,
+    pub loops: BTreeMap<Slot, Vec<Task>>,
+    /// The loop that computes each stream.
+    pub home: FxHashMap<Id, Slot>,
+    pub kept: FxHashSet<Id>,
+    /// How many times each node is an operand or a result.
+    pub uses: FxHashMap<Id, usize>,
+}
+
+/// The closed nodes that a node reads at run time.
+pub(super) fn sources(expr: Expr<'_>) -> Vec<Id> {
+    let graph = expr.graph;
+    match expr.node() {
+        _ if expr.is_fixed() => Vec::new(),
+        Node::Gather(source, _) | Node::Scatter { source, .. } => vec![source],
+        Node::Recur(recurrence) => {
+            let body = graph.reachable([recurrence.body], |inner| inner.facts().open);
+            body.into_iter().filter(|&id| !graph.facts(id).open).collect()
+        }
+        node => node.operands().to_vec(),
+    }
+}
+
+/// The axes of the loop in which a node takes its operands; none if it needs them finished.
+fn domain(expr: Expr<'_>) -> Option<Axes> {
+    match expr.node() {
+        Node::Gather(..) | Node::Recur(_) => None,
+        Node::Reduce(_, axis, _) => Some(expr.axes().with(axis)),
+        Node::Scatter { over, to, .. } => Some(expr.axes().without(&placed(&to)).union(&over)),
+        Node::Stack(axis, _) => Some(expr.axes().without(&[axis])),
+        _ => Some(expr.axes()),
+    }
+}
+
+fn piece_domain(piece: &Piece) -> Axes {
+    piece.dims.iter().copied().filter(|&axis| piece.cursor.get(axis).is_none()).collect()
+}
+
+pub(super) fn schedule(graph: &Graph, pieces: Vec<Piece>) -> Plan {
+    let all = graph.reachable(pieces.iter().map(|piece| piece.id), |expr| !expr.is_fixed());
+    let mut uses = FxHashMap::default();
+    let operands = all.iter().filter(|&&id| !graph.expr(id).is_fixed()).flat_map(|&id| graph.node(id).operands());
+    for id in operands.chain(pieces.iter().map(|piece| piece.id)) {
+        *uses.entry(id).or_default() += 1;
+    }
+    let order: Vec<Expr<'_>> = all.iter().map(|&id| graph.expr(id)).filter(|expr| !expr.facts().open).collect();
+    let mut stages = Stages { graph, earliest: FxHashMap::default() };
+    for &expr in &order {
+        let domain = domain(expr);
+        let stage = sources(expr).into_iter().map(|id| stages.readable(id, domain.as_ref())).max();
+        stages.earliest.insert(expr.id, stage.unwrap_or(0));
+    }
+    let plan = Plan { pieces, uses, loops: BTreeMap::new(), home: FxHashMap::default(), kept: FxHashSet::default() };
+    stages.assign(&order, plan)
+}
+
+struct Stages<'g> {
+    graph: &'g Graph,
+    /// The first stage in which each node could be worked on.
+    earliest: FxHashMap<Id, usize>,
+}
+
+impl Stages<'_> {
+    /// The first stage in which a loop over `domain` can read the node.
+    fn readable(&self, id: Id, domain: Option<&Axes>) -> usize {
+        let waits = match kind(self.graph.expr(id)) {
+            Kind::Read | Kind::Scalar => false,
+            Kind::Stream => domain != Some(&self.graph.axes(id)),
+            Kind::Built => true,
+        };
+        self.earliest[&id] + usize::from(waits)
+    }
+
+    /// Gives each task its earliest stage, and each stream its latest, which is next to its readers.
+    fn assign(&self, order: &[Expr<'_>], mut plan: Plan) -> Plan {
+        let mut readers: FxHashMap<Id, Vec<(usize, Option<Axes>)>> = FxHashMap::default();
+        let mut tasks: Vec<(Slot, Task)> = Vec::new();
+        for (number, piece) in plan.pieces.iter().enumerate().rev() {
+            let domain = piece_domain(piece);
+            let stage = self.readable(piece.id, Some(&domain));
+            readers.entry(piece.id).or_default().push((stage, Some(domain.clone())));
+            tasks.push(((stage, domain), Task::Output { piece: number, source: piece.id }));
+        }
+        for &expr in order.iter().rev() {
+            let (id, domain) = (expr.id, domain(expr));
+            let mut slot = (self.earliest[&id], domain.clone().unwrap_or_default());
+            match (kind(expr), expr.node()) {
+                (Kind::Read | Kind::Scalar, _) => {}
+                (Kind::Stream, _) => {
+                    let readers = readers.remove(&id).unwrap_or_default();
+                    let latest = readers.iter().map(|(stage, axes)| stage - usize::from(*axes != domain)).min();
+                    slot.0 = latest.unwrap_or(slot.0);
+                    plan.home.insert(id, slot.clone());
+                    if readers.iter().any(|(stage, axes)| *stage != slot.0 || *axes != domain) {
+                        plan.kept.insert(id);
+                        tasks.push((slot.clone(), Task::Keep(id)));
+                    }
+                }
+                (_, Node::Stack(_, entries)) => {
+                    let entry = |(position, &source)| (slot.clone(), Task::Entry { stack: id, position, source });
+                    tasks.extend(entries.iter().enumerate().rev().map(entry));
+                }
+                (_, Node::Recur(_)) => tasks.push((slot.clone(), Task::Recur(id))),
+                _ => tasks.push((slot.clone(), Task::Accumulate { array: id, source: sources(expr)[0] })),
+            }
+            for source in sources(expr) {
+                readers.entry(source).or_default().push((slot.0, domain.clone()));
+            }
+        }
+        for (slot, task) in tasks.into_iter().rev() {
+            plan.loops.entry(slot).or_default().push(task);
+        }
+        plan
+    }
+}
