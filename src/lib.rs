@@ -31,3 +31,4 @@ mod output;
 mod cli;
 
 pub use error::{Error, ErrorKind};
+pub use model::{Model, ModelSource};

@@ -36,6 +36,21 @@ impl Sources {
         })
     }
 
+    /// The text of a span on one line, without comments.
+    pub fn quote(&self, span: Span) -> String {
+        let Some(source) = self.holding(span) else { return String::new() };
+        let text = &source.text[source.index(span.start)..source.index(span.end)];
+        let code = text.lines().map(|line| line.split('#').next().unwrap_or(line)).map(|line| line.split("//").next().unwrap_or(line));
+        code.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
+    }
+
+    /// The start of a span's text, short enough for a sentence.
+    pub fn excerpt(&self, span: Span) -> String {
+        const LONGEST: usize = 60;
+        let text = self.quote(Span { end: span.end.min(span.start + LONGEST), ..span });
+        if span.end > span.start + LONGEST { text + "…" } else { text }
+    }
+
     pub(super) fn holding(&self, span: Span) -> Option<&Source> {
         self.files.iter().rfind(|source| source.start <= span.start)
     }

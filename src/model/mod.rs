@@ -1,1 +1,179 @@
+//! From a syntax tree and data to U, log s and the estimates, as expressions.
+//!
+//! Names, shapes, indices and constraints are resolved here, and every fault in a model that can be
+//! found without running it is reported here.
 
+mod array;
+mod builtins;
+mod constraint;
+mod declare;
+mod densities;
+mod distribution;
+mod explain;
+mod expression;
+mod index;
+mod scope;
+mod source;
+mod statement;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rustc_hash::FxHashMap;
+
+pub use source::ModelSource;
+
+use crate::error::{Diagnostic, Error, Sources, Span};
+use crate::symbolic::{Array, Cursor, Graph, Id, OutOfMemory};
+
+/// A potential, a speed and the quantities to estimate, with their data.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub(crate) source: ModelSource,
+    /// The texts that spans point into.
+    pub(crate) texts: Arc<Sources>,
+    pub(crate) graph: Graph,
+    pub(crate) params: Vec<Param>,
+    /// The number of unconstrained coordinates.
+    pub(crate) dimension: usize,
+    pub(crate) terms: Vec<Term>,
+    /// The sum of the terms, behind an alias.
+    pub(crate) potential: Id,
+    pub(crate) speed: Speed,
+    pub(crate) refresh: Option<(Id, Span)>,
+    /// What a run reports: every param, and then every `estimate`.
+    pub(crate) quantities: Vec<Quantity>,
+    /// Every name that has a value, in order.
+    pub(crate) definitions: Vec<Definition>,
+    /// For a node that the model spells out, the first place where it does.
+    pub(crate) spans: FxHashMap<Id, Span>,
+    pub(crate) load_time: LoadTime,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct LoadTime {
+    /// Reading the data, checking it, and the arithmetic on it alone.
+    pub data: Duration,
+    pub compile: Duration,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Param {
+    pub name: String,
+    pub span: Span,
+    /// Its unconstrained coordinates: an input that starts at `offset`.
+    pub free: Array,
+    pub offset: usize,
+    /// Its value on the declared scale; `free` itself if it has no constraint.
+    pub value: Array,
+    pub levels: Option<Levels>,
+    /// Where its coordinates start, which may depend on those of earlier params.
+    pub init: Option<(Array, Span)>,
+}
+
+/// The values of a discrete param.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Levels {
+    /// The whole numbers from the first to the last.
+    Range(f64, f64),
+    Set(Vec<f64>),
+}
+
+/// One summand of U.
+#[derive(Clone, Debug)]
+pub(crate) struct Term {
+    pub id: Id,
+    pub span: Span,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Origin {
+    /// `U = …` or `U += …`
+    Written,
+    /// `value ~ distribution(arguments)`, which is a normalised density of `value`.
+    Density { distribution: &'static str, value: Array, arguments: Vec<Array> },
+    /// Minus the log-Jacobian of the param with this number.
+    Jacobian(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Speed {
+    pub value: Id,
+    pub log: Id,
+    /// As the user wrote it.
+    pub text: String,
+    pub span: Option<Span>,
+    /// It is to be learnt; until then it is 1.
+    pub auto: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Quantity {
+    pub name: String,
+    pub span: Span,
+    pub array: Array,
+    /// An `estimate` statement names it.
+    pub requested: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Definition {
+    pub name: String,
+    pub span: Span,
+    pub role: Role,
+    pub array: Array,
+    /// Some later expression mentions it.
+    pub used: bool,
+    /// For data that was text, what the numbers 1, 2, … stand for.
+    pub labels: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Const,
+    Data,
+    /// A size that was taken from the data.
+    Size,
+    Param,
+    Let,
+    Estimate,
+    Speed,
+}
+
+impl Model {
+    /// Reads a model file, with the `.json` or `.csv` of the same stem if it needs data.
+    pub fn open(path: impl AsRef<std::path::Path>) -> Result<Self, Error> {
+        ModelSource::file(path)?.load()
+    }
+
+    pub(crate) fn is_discrete(&self) -> bool {
+        self.params.iter().any(|param| param.levels.is_some())
+    }
+
+    /// The name of each number that a run reports: `mu`, `x[1]`, `A[2,3]`.
+    pub(crate) fn quantity_names(&self) -> Vec<String> {
+        self.quantities.iter().flat_map(|quantity| entry_names(&quantity.name, &quantity.array)).collect()
+    }
+
+    /// A fault of this model, ready to be shown.
+    pub(crate) fn error(&self, diagnostic: Diagnostic) -> Error {
+        Error::input(diagnostic).within(&self.texts)
+    }
+}
+
+/// The names of an array's entries, row by row.
+pub(crate) fn entry_names<'a>(name: &'a str, array: &'a Array) -> impl Iterator<Item = String> + 'a {
+    Cursor::all(&array.dims).map(move |cursor| {
+        let indices: Vec<String> = cursor.iter().map(|(_, i)| (i + 1).to_string()).collect();
+        if indices.is_empty() { name.to_owned() } else { format!("{name}[{}]", indices.join(",")) }
+    })
+}
+
+impl From<OutOfMemory> for Diagnostic {
+    fn from(OutOfMemory { entries }: OutOfMemory) -> Self {
+        Self::new(format!("an array of {entries} entries needs more memory than can be had"))
+    }
+}

@@ -28,14 +28,12 @@ pub(super) fn unary(op: Unary, u: Band<'_>) -> Band<'_> {
         Sin | Cos => tangent(op, u, 1.0).or_else(Band::between(-one.middle, one.middle)),
         Atan => tangent(op, u, 0.65).or_else(ends()),
         Erf | Erfc => tangent(op, u, 0.97).or_else(ends()),
-        Sqrt => chord(u.within(NON_NEGATIVE), |x| x.sqrt()),
+        Sqrt => chord(u.within(Interval::NON_NEGATIVE), |x| x.sqrt()),
         // The formula for digamma has other branches below 0, where lgamma is undefined.
-        Digamma | Trigamma => chord(u.within(NON_NEGATIVE), |x| x.unary(op)),
+        Digamma | Trigamma => chord(u.within(Interval::NON_NEGATIVE), |x| x.unary(op)),
         Expm1 | Log | Log1p | Cosh | Softplus | Lgamma | NormalLcdf | InverseMills => chord(u, |x| x.unary(op)),
     }
 }
-
-const NON_NEGATIVE: Interval = Interval { lo: 0.0, hi: f64::INFINITY };
 
 pub(super) fn binary<'g>(op: Binary, a: Band<'g>, b: Band<'g>) -> Band<'g> {
     if a.is_exact() && b.is_exact() {
@@ -89,7 +87,7 @@ fn chord<'g>(u: Band<'g>, f: impl Fn(Expr<'g>) -> Expr<'g>) -> Band<'g> {
 fn abs(u: Band<'_>) -> Band<'_> {
     let k = at_least(at_most(u.middle / at_least(u.reach(), TINY), 1.0), -1.0);
     let bend = 0.5 * u.reach() * (1.0 - k.square());
-    u.linear(u.middle, k * u.middle + bend, k, bend).within(NON_NEGATIVE)
+    u.linear(u.middle, k * u.middle + bend, k, bend).within(Interval::NON_NEGATIVE)
 }
 
 /// One exponential, at the top: eᵘ = e^top·e^(−w) for w from 0 to W.
@@ -128,7 +126,7 @@ fn power<'g>(u: Band<'g>, exponent: Band<'g>) -> Band<'g> {
     match p.literal() {
         Some(p) if p.fract() == 0.0 && (1.0..=64.0).contains(&p) => whole_power(u, p as u32),
         Some(p) if p.fract() == 0.0 && (-64.0..=-1.0).contains(&p) => whole_power(u.reciprocal(), -p as u32),
-        Some(fraction) if fraction.fract() != 0.0 => chord(u.within(NON_NEGATIVE), |x| x.pow(p)),
+        Some(fraction) if fraction.fract() != 0.0 => chord(u.within(Interval::NON_NEGATIVE), |x| x.pow(p)),
         _ if u.range.lo >= 0.0 => chord(u, |x| x.pow(p)),
         _ => {
             let size = chord(abs(u), |x| x.pow(p));

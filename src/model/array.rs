@@ -1,0 +1,177 @@
+//! Values with a shape, and the rules for combining them.
+
+use super::scope::{Lowered, Scope};
+use crate::error::{Diagnostic, Span};
+use crate::numeric::Unary;
+use crate::symbolic::{Array, Dims, Expr, Reduction, entries};
+
+/// A scalar or an array, for each pass of the enclosing loops.
+///
+/// Within one set of loops, equal shapes have equal dimensions, so operands need no aligning.
+#[derive(Clone)]
+pub(super) struct Value<'g> {
+    pub expr: Expr<'g>,
+    pub dims: Dims,
+    /// Where the length differs from pass to pass, as that of `x[1..i]` does, the dimension is the
+    /// longest, and this is 1 for the entries that exist.
+    pub mask: Option<Expr<'g>>,
+}
+
+impl<'g> Value<'g> {
+    pub fn new(expr: Expr<'g>, dims: Dims) -> Self {
+        Self { expr, dims, mask: None }
+    }
+
+    pub fn scalar(expr: Expr<'g>) -> Self {
+        Self::new(expr, Dims::new())
+    }
+
+    pub fn array(&self) -> Array {
+        Array { id: self.expr.id, dims: self.dims.clone() }
+    }
+
+    pub fn shape(&self) -> Vec<usize> {
+        self.dims.iter().map(|dim| dim.len).collect()
+    }
+
+    pub fn map(&self, f: impl FnOnce(Expr<'g>) -> Expr<'g>) -> Self {
+        Self { expr: f(self.expr), ..self.clone() }
+    }
+
+    pub fn along(&self, dims: Dims) -> Self {
+        let rename = |expr: Expr<'g>| expr.rename(&self.dims, &dims);
+        Self { expr: rename(self.expr), mask: self.mask.map(rename), dims }
+    }
+
+    pub fn reduce(&self, op: Reduction) -> Expr<'g> {
+        let entries = self.mask.map_or(self.expr, |mask| mask.select(self.expr, op.identity()));
+        self.dims.iter().rev().fold(entries, |total, &axis| total.reduce(op, axis))
+    }
+
+    pub fn sum(&self) -> Expr<'g> {
+        self.reduce(Reduction::Sum)
+    }
+
+    pub fn count(&self) -> Expr<'g> {
+        self.map(|expr| expr.constant(1.0)).sum()
+    }
+
+    /// The same value, if its length does not vary.
+    pub fn regular(self, span: Span) -> Lowered<Self> {
+        if self.mask.is_some() {
+            let varies = Diagnostic::new("the length of this array changes with a loop variable").at(span, "its length varies");
+            return Err(varies.help("such an array can only be reduced, as in `sum(x[1..i])`").into());
+        }
+        Ok(self)
+    }
+
+    pub fn describe(&self) -> String {
+        describe(&self.shape())
+    }
+}
+
+pub(super) fn describe(shape: &[usize]) -> String {
+    let sizes = shape.iter().map(usize::to_string).collect::<Vec<_>>().join("×");
+    match shape.len() {
+        0 => "a scalar".to_owned(),
+        1 => format!("a vector of {sizes}"),
+        2 => format!("a {sizes} matrix"),
+        _ => format!("a {sizes} array"),
+    }
+}
+
+/// 1 where a value is a whole number.
+pub(super) fn is_whole(expr: Expr<'_>) -> Expr<'_> {
+    (expr - expr.unary(Unary::Floor)).is_zero()
+}
+
+/// 1 where a value is not 0, as a condition must be.
+pub(super) fn truth(expr: Expr<'_>) -> Expr<'_> {
+    use crate::numeric::Binary::*;
+    use crate::symbolic::Node;
+    fn is_truth(expr: Expr<'_>, depth: usize) -> bool {
+        match expr.node() {
+            Node::Binary(Less | LessOrEqual | Equal, ..) => true,
+            Node::Binary(Min | Max, a, b) if depth > 0 => [a, b].iter().all(|&id| is_truth(expr.graph.expr(id), depth - 1)),
+            _ => false,
+        }
+    }
+    if is_truth(expr, 6) { expr } else { expr.is_zero().is_zero() }
+}
+
+/// The common shape of operands that are combined entry by entry, with `f` of them as its value.
+pub(super) fn combine<'g>(
+    what: &str,
+    operands: &[(&Value<'g>, Span)],
+    f: impl FnOnce(&[Expr<'g>]) -> Expr<'g>,
+) -> Lowered<Value<'g>> {
+    let mut arrays = operands.iter().filter(|(value, _)| !value.dims.is_empty());
+    let &(shaped, span) = arrays.next().unwrap_or(&operands[0]);
+    if let Some(&(other, other_span)) = arrays.find(|(other, _)| other.dims != shaped.dims || other.mask != shaped.mask) {
+        return Err(mismatch(what, (shaped, span), (other, other_span)).into());
+    }
+    let exprs: Vec<Expr<'g>> = operands.iter().map(|(value, _)| value.expr).collect();
+    Ok(shaped.map(|_| f(&exprs)))
+}
+
+fn mismatch(what: &str, (a, a_span): (&Value<'_>, Span), (b, b_span): (&Value<'_>, Span)) -> Diagnostic {
+    let (first, second) = (a.describe(), b.describe());
+    let message = match a.dims == b.dims {
+        true => format!("{what} needs equal shapes, but these lengths differ for some value of a loop variable"),
+        false => format!("{what} needs equal shapes, but has {first} and {second}"),
+    };
+    let help = match what == "`*`" && a.dims.len().max(b.dims.len()) == 2 {
+        true => "`*` multiplies entry by entry; for the matrix product write `@`",
+        false => "it works entry by entry, and only a scalar spreads over an array",
+    };
+    Diagnostic::new(message).at(a_span, first).at(b_span, second).help(help)
+}
+
+impl<'g> Scope<'g> {
+    /// `a @ b`, for vectors and matrices.
+    pub fn matrix_product(&self, (a, a_span): (&Value<'g>, Span), (b, b_span): (&Value<'g>, Span)) -> Lowered<Value<'g>> {
+        let (a, b) = (a.clone().regular(a_span)?, b.clone().regular(b_span)?);
+        let (left, right) = (a.shape(), b.shape());
+        let fits = (1..=2).contains(&left.len()) && (1..=2).contains(&right.len());
+        if !fits || left.last() != right.first() {
+            let help = match fits {
+                true => "the left's last size must be the right's first; `transpose` may help",
+                false => "`@` takes vectors and matrices; for a scalar write `*`",
+            };
+            let wrong = Diagnostic::new(format!("`@` cannot multiply {} by {}", a.describe(), b.describe()));
+            return Err(wrong.at(a_span, a.describe()).at(b_span, b.describe()).help(help).into());
+        }
+        let rows = left.len() - 1;
+        let all = self.loops.fresh_dims(left[..rows].iter().chain(&right[1..]).chain([&right[0]]).copied());
+        let (dims, shared) = all.split_at(all.len() - 1);
+        let a = a.along([&dims[..rows], shared].concat().into());
+        let b = b.along([shared, &dims[rows..]].concat().into());
+        Ok(Value::new((a.expr * b.expr).sum(shared), dims.into()))
+    }
+
+    /// `[a, b, c]`
+    pub fn list(&self, items: &[(Value<'g>, Span)]) -> Lowered<Value<'g>> {
+        let inner = items.first().map(|(first, _)| first.shape()).unwrap_or_default();
+        if let Some((odd, span)) = items.iter().find(|(item, _)| item.shape() != inner) {
+            let uneven = Diagnostic::new("the entries of an array must have one shape");
+            return Err(uneven.at(*span, odd.describe()).at(items[0].1, describe(&inner)).into());
+        }
+        let dims = self.loops.fresh_dims([items.len()].into_iter().chain(inner));
+        let entries = items.iter().map(|(item, _)| item.along(dims[1..].into()).expr);
+        Ok(Value::new(self.graph.stack(dims[0], entries), dims))
+    }
+
+    /// Enforces the limits on the size of a value and of the whole graph.
+    pub fn check_size(&self, value: &Value<'g>, span: Span) -> Lowered<()> {
+        const MOST_ENTRIES: usize = 1_000_000_000;
+        const MOST_NODES: usize = 4_000_000;
+        if entries(&value.expr.axes().union(&value.dims.iter().copied().collect())) > MOST_ENTRIES {
+            return Err(Diagnostic::new("an array may have at most 10^9 entries").at(span, "over all its loops, this has more").into());
+        }
+        if self.graph.size() > MOST_NODES {
+            let large = Diagnostic::new("a model may have at most 4,000,000 operations, with its functions written out");
+            return Err(large.at(span, "the limit is reached here").help("a generator or an array counts once, however long it is").into());
+        }
+        Ok(())
+    }
+}

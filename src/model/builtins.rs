@@ -1,0 +1,168 @@
+//! The built-in functions, other than the distributions.
+
+use std::f64::consts::LOG10_E;
+
+use super::array::{Value, combine};
+use super::distribution::{self, Distribution};
+use super::expression::expect_arguments;
+use super::scope::{Lowered, Scope};
+use crate::error::{Diagnostic, Span};
+use crate::numeric::Unary;
+use crate::symbolic::{Cursor, Expr, Reduction, entries};
+use crate::syntax::tree::Name;
+use crate::text::closest;
+
+type Scalar = for<'g> fn(Expr<'g>) -> Expr<'g>;
+type Pair = for<'g> fn(Expr<'g>, Expr<'g>) -> Expr<'g>;
+type Whole = for<'g> fn(&Value<'g>) -> Expr<'g>;
+
+#[derive(Clone, Copy)]
+enum BuiltIn {
+    /// Of one argument, entry by entry.
+    Primitive(Unary),
+    Formula(Scalar),
+    /// Of a whole array.
+    Reduces(Whole),
+    /// Of a whole array, or of several arguments entry by entry.
+    Extreme(Whole, Pair),
+    Mod,
+    Dot,
+    Transpose,
+}
+
+const BUILT_INS: &[(&str, BuiltIn)] = {
+    use BuiltIn::*;
+    &[
+        ("exp", Primitive(Unary::Exp)),
+        ("expm1", Primitive(Unary::Expm1)),
+        ("log", Primitive(Unary::Log)),
+        ("log1p", Primitive(Unary::Log1p)),
+        ("log10", Formula(|x| LOG10_E * x.log())),
+        ("sqrt", Primitive(Unary::Sqrt)),
+        ("abs", Primitive(Unary::Abs)),
+        ("sin", Primitive(Unary::Sin)),
+        ("cos", Primitive(Unary::Cos)),
+        ("tan", Formula(|x| x.unary(Unary::Sin) / x.unary(Unary::Cos))),
+        ("atan", Primitive(Unary::Atan)),
+        ("sinh", Primitive(Unary::Sinh)),
+        ("cosh", Primitive(Unary::Cosh)),
+        ("tanh", Primitive(Unary::Tanh)),
+        ("sigmoid", Primitive(Unary::Sigmoid)),
+        ("logit", Formula(|p| p.as_unary(Unary::Sigmoid).unwrap_or_else(|| p.log() - (-p).log1p()))),
+        ("softplus", Primitive(Unary::Softplus)),
+        ("lgamma", Primitive(Unary::Lgamma)),
+        ("erf", Primitive(Unary::Erf)),
+        ("erfc", Primitive(Unary::Erfc)),
+        ("normal_cdf", Formula(|x| x.unary(Unary::NormalLcdf).exp())),
+        ("normal_lcdf", Primitive(Unary::NormalLcdf)),
+        ("sum", Reduces(|x| x.sum())),
+        ("prod", Reduces(product)),
+        ("mean", Reduces(|x| x.sum() / x.count())),
+        ("sd", Reduces(standard_deviation)),
+        ("norm", Reduces(|x| x.map(Expr::square).sum().sqrt())),
+        ("min", Extreme(|x| -x.map(|x| -x).reduce(Reduction::Max), |a, b| a.min(b))),
+        ("max", Extreme(|x| x.reduce(Reduction::Max), |a, b| a.max(b))),
+        ("logsumexp", Extreme(|x| x.reduce(Reduction::LogSumExp), |a, b| a.log_add_exp(b))),
+        ("mod", Mod),
+        ("dot", Dot),
+        ("transpose", Transpose),
+    ]
+};
+
+/// What other languages call them.
+const ELSEWHERE: &[(&str, &str)] = &[
+    ("ln", "log(x)"),
+    ("fabs", "abs(x)"),
+    ("pow", "x^p"),
+    ("square", "x^2"),
+    ("inv_logit", "sigmoid(x)"),
+    ("expit", "sigmoid(x)"),
+    ("plogis", "sigmoid(x)"),
+    ("log1p_exp", "softplus(x)"),
+    ("log_sum_exp", "logsumexp(x)"),
+    ("dot_product", "dot(a, b)"),
+    ("dot_self", "dot(x, x)"),
+    ("Phi", "normal_cdf(x)"),
+    ("pnorm", "normal_cdf(x)"),
+    ("t", "transpose(A)"),
+    ("c", "[a, b, …]"),
+];
+
+fn product<'g>(x: &Value<'g>) -> Expr<'g> {
+    /// Longer products go through logarithms.
+    const WRITTEN_OUT: usize = 64;
+    let factors = x.mask.map_or(x.expr, |mask| mask.select(x.expr, 1.0));
+    if entries(&x.dims) <= WRITTEN_OUT {
+        let factor = |cursor: Cursor| cursor.iter().fold(factors, |entry, (axis, i)| entry.at(axis, i));
+        return Cursor::all(&x.dims).map(factor).fold(factors.constant(1.0), |product, factor| product * factor);
+    }
+    let negatives = factors.lt(0.0).sum(&x.dims);
+    (1.0 - 2.0 * modulo(negatives, factors.constant(2.0))) * factors.abs().log().sum(&x.dims).exp()
+}
+
+/// With the divisor n − 1, as in R and Stan.
+fn standard_deviation<'g>(x: &Value<'g>) -> Expr<'g> {
+    let mean = x.sum() / x.count();
+    (x.map(|x| (x - mean).square()).sum() / (x.count() - 1.0)).sqrt()
+}
+
+fn modulo<'g>(a: Expr<'g>, b: Expr<'g>) -> Expr<'g> {
+    a - b * (a / b).unary(Unary::Floor)
+}
+
+impl<'g> Scope<'g> {
+    pub fn built_in(&mut self, name: &Name, arguments: &[(Value<'g>, Span)], span: Span) -> Lowered<Value<'g>> {
+        let text = name.text.as_str();
+        let density = text.strip_suffix("_lpdf").or_else(|| text.strip_suffix("_lpmf"));
+        if let Some(distribution) = density.and_then(Distribution::find) {
+            expect_arguments(text, &distribution.signature(), arguments.len(), span)?;
+            return Ok(Value::scalar(self.log_density(distribution, arguments)?));
+        }
+        let Some(&(_, built_in)) = BUILT_INS.iter().find(|(known, _)| *known == text) else {
+            return Err(self.unknown_function(name).into());
+        };
+        let names: &[&str] = match built_in {
+            BuiltIn::Mod | BuiltIn::Dot => &["a", "b"],
+            BuiltIn::Extreme(..) if arguments.len() > 1 => &vec!["x"; arguments.len()],
+            _ => &["x"],
+        };
+        expect_arguments(text, names, arguments.len(), span)?;
+        let operands: Vec<_> = arguments.iter().map(|(value, span)| (value, *span)).collect();
+        let (first, what) = (operands[0].0, format!("`{text}`"));
+        match built_in {
+            BuiltIn::Primitive(op) => Ok(first.map(|x| x.unary(op))),
+            BuiltIn::Formula(f) => Ok(first.map(f)),
+            BuiltIn::Extreme(_, pair) if operands.len() > 1 => {
+                combine(&what, &operands, |x| x[1..].iter().fold(x[0], |a, &b| pair(a, b)))
+            }
+            BuiltIn::Reduces(f) | BuiltIn::Extreme(f, _) => Ok(Value::scalar(f(first))),
+            BuiltIn::Mod => combine(&what, &operands, |x| modulo(x[0], x[1])),
+            BuiltIn::Dot if first.dims.len() != operands[1].0.dims.len() => {
+                let (a, b) = (first.describe(), operands[1].0.describe());
+                let unequal = Diagnostic::new(format!("`dot` needs equal shapes, but has {a} and {b}"));
+                Err(unequal.at(operands[0].1, a).at(operands[1].1, b).help("the matrix product is `@`").into())
+            }
+            BuiltIn::Dot => Ok(Value::scalar(combine(&what, &operands, |x| x[0] * x[1])?.sum())),
+            BuiltIn::Transpose => Ok(self.adopt(&Value { dims: first.dims.iter().rev().copied().collect(), ..first.clone() })),
+        }
+    }
+
+    fn unknown_function(&self, Name { text, span }: &Name) -> Diagnostic {
+        let densities: Vec<String> = distribution::names().map(|name| format!("{name}_lpdf")).collect();
+        let known = BUILT_INS.iter().map(|(name, _)| *name).chain(self.functions()).chain(densities.iter().map(String::as_str));
+        let help = if Distribution::find(text).is_some() {
+            format!("write `y ~ {text}(…)`, or `{text}_lpdf(y, …)` for the log density")
+        } else if self.global(text).is_some() {
+            format!("`{text}` is a value: index it as `{text}[…]`, or multiply with `*`")
+        } else if self.declared.contains_key(text.as_str()) {
+            "a function must be defined before its uses, and cannot call itself".to_owned()
+        } else if let Some((_, spelling)) = ELSEWHERE.iter().find(|(other, _)| other == text) {
+            format!("write `{spelling}`")
+        } else if let Some(near) = closest(text, known) {
+            format!("did you mean `{near}`?")
+        } else {
+            format!("define it first, with `fn {text}(…) = …`")
+        };
+        Diagnostic::new(format!("there is no function `{text}`")).at(*span, "unknown function").help(help)
+    }
+}

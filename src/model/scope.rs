@@ -1,0 +1,231 @@
+//! What names mean at a point of the model, and which loops and conditions enclose it.
+
+use rustc_hash::FxHashMap;
+
+use super::array::Value;
+use super::{Definition, Role};
+use crate::error::{Diagnostic, Sources, Span};
+use crate::symbolic::{Axes, Cursor, Expr, Graph, Id, OutOfMemory, entries, on_data};
+use crate::syntax::tree::{self, Name};
+use crate::text::closest;
+
+/// Why a part of the model has no value.
+pub(super) enum Fault {
+    New(Box<Diagnostic>),
+    /// It uses a name whose own fault has been reported.
+    Reported,
+}
+
+impl Fault {
+    pub fn into_diagnostic(self) -> Option<Diagnostic> {
+        match self {
+            Self::New(diagnostic) => Some(*diagnostic),
+            Self::Reported => None,
+        }
+    }
+}
+
+pub(super) type Lowered<T> = Result<T, Fault>;
+
+impl From<Diagnostic> for Fault {
+    fn from(diagnostic: Diagnostic) -> Self {
+        Self::New(Box::new(diagnostic))
+    }
+}
+
+impl From<OutOfMemory> for Fault {
+    fn from(error: OutOfMemory) -> Self {
+        Diagnostic::from(error).into()
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Function<'g> {
+    pub arguments: &'g [Name],
+    pub body: &'g tree::Expr,
+    /// Where its definition starts.
+    pub start: usize,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Binding<'g> {
+    /// The definition with this number.
+    Value(usize),
+    Function(Function<'g>),
+    Failed,
+}
+
+/// A call's function and arguments, and the loops and guard around it.
+pub(super) type Call = (Span, Vec<(Id, Vec<usize>)>, Axes, Id);
+
+pub(super) struct Scope<'g> {
+    pub graph: &'g Graph,
+    pub texts: &'g Sources,
+    globals: FxHashMap<&'g str, (Binding<'g>, Span)>,
+    /// Every name that the model defines anywhere, to tell a name that comes too late from a typo.
+    pub declared: FxHashMap<&'g str, Span>,
+    pub definitions: Vec<Definition>,
+    /// Loop variables and arguments, innermost last.
+    pub locals: Vec<(&'g str, Value<'g>)>,
+    /// Within a function, the names defined from here on are out of sight.
+    pub horizon: usize,
+    /// The axes of the enclosing loops. The dimensions of every value avoid them.
+    pub loops: Axes,
+    /// 1 where the enclosing conditions on constants and data hold. Elsewhere a bad index is harmless.
+    pub guard: Expr<'g>,
+    /// The array being defined by its entries, and the placeholder by which it reads itself.
+    pub recurrence: Option<(&'g str, Value<'g>)>,
+    /// The sum of the terms so far, and where an expression first mentioned it.
+    pub potential: Option<Expr<'g>>,
+    pub potential_used: Option<Span>,
+    pub calls: FxHashMap<Call, Value<'g>>,
+    pub spans: FxHashMap<Id, Span>,
+}
+
+impl<'g> Scope<'g> {
+    pub fn new(graph: &'g Graph, texts: &'g Sources) -> Self {
+        Self {
+            graph,
+            texts,
+            globals: FxHashMap::default(),
+            declared: FxHashMap::default(),
+            definitions: Vec::new(),
+            locals: Vec::new(),
+            horizon: usize::MAX,
+            loops: Axes::default(),
+            guard: graph.constant(1.0),
+            recurrence: None,
+            potential: None,
+            potential_used: None,
+            calls: FxHashMap::default(),
+            spans: FxHashMap::default(),
+        }
+    }
+
+    pub fn global(&self, name: &str) -> Option<Binding<'g>> {
+        self.globals.get(name).filter(|(_, span)| span.start < self.horizon).map(|&(binding, _)| binding)
+    }
+
+    pub fn bind(&mut self, name: &'g str, span: Span, binding: Binding<'g>) -> Lowered<()> {
+        if name == "U" {
+            return Err(Diagnostic::new("`U` is the potential, and cannot name anything else").at(span, "choose another name").into());
+        }
+        if let Some(&(_, first)) = self.globals.get(name) {
+            let twice = Diagnostic::new(format!("`{name}` is defined twice"));
+            return Err(twice.at(span, "defined again here").at(first, "first defined here").into());
+        }
+        self.globals.insert(name, (binding, span));
+        Ok(())
+    }
+
+    pub fn define(&mut self, name: &'g str, span: Span, role: Role, value: &Value<'g>) -> Lowered<&mut Definition> {
+        self.bind(name, span, Binding::Value(self.definitions.len()))?;
+        let (name, array) = (name.to_owned(), value.array());
+        Ok(self.definitions.push_mut(Definition { name, span, role, array, used: false, labels: Vec::new() }))
+    }
+
+    pub fn look_up(&mut self, name: &str, span: Span) -> Lowered<Value<'g>> {
+        if let Some((_, value)) = self.locals.iter().rfind(|(local, _)| *local == name) {
+            return Ok(self.adopt(value));
+        }
+        if self.recurrence.as_ref().is_some_and(|(own, _)| *own == name) {
+            let whole = Diagnostic::new(format!("`{name}` is used whole in its own definition"));
+            return Err(whole.at(span, "needs an index").help(format!("read earlier entries, as in `{name}[t - 1]`")).into());
+        }
+        match (self.global(name), name) {
+            (Some(Binding::Value(number)), _) => {
+                self.definitions[number].used = true;
+                let array = &self.definitions[number].array;
+                Ok(self.adopt(&Value::new(self.graph.expr(array.id), array.dims.clone())))
+            }
+            (Some(Binding::Failed), _) => Err(Fault::Reported),
+            (Some(Binding::Function(_)), _) => {
+                Err(Diagnostic::new(format!("`{name}` is a function")).at(span, format!("call it, as in `{name}(…)`")).into())
+            }
+            (None, "U") => self.total_potential(span),
+            (None, "pi" | "π") if !self.declared.contains_key(name) => Ok(self.number(std::f64::consts::PI)),
+            (None, "inf") if !self.declared.contains_key(name) => Ok(self.number(f64::INFINITY)),
+            (None, _) => Err(self.unknown(name, span).into()),
+        }
+    }
+
+    fn total_potential(&mut self, span: Span) -> Lowered<Value<'g>> {
+        let early = || {
+            let early = Diagnostic::new("`U` is used before it is defined").at(span, "no term comes before this");
+            early.help("`U` means the whole potential, so mention it only after its last term")
+        };
+        let total = self.potential.ok_or_else(early)?;
+        self.potential_used.get_or_insert(span);
+        Ok(Value::scalar(total.alias()))
+    }
+
+    fn unknown(&self, name: &str, span: Span) -> Diagnostic {
+        if let Some(&later) = self.declared.get(name) {
+            let early = Diagnostic::new(format!("`{name}` is used before it is defined"));
+            return early.at(span, "used here").at(later, "defined here").help("a definition must come before its uses");
+        }
+        let mut known: Vec<&str> = self.globals.keys().copied().chain(self.locals.iter().map(|(local, _)| *local)).collect();
+        known.sort_unstable();
+        let help = match closest(name, known.into_iter().chain(["U", "pi", "inf"])) {
+            Some(near) => format!("did you mean `{near}`?"),
+            None => format!("define it first, with `param {name}`, `data {name}`, `const {name} = …` or `let {name} = …`"),
+        };
+        Diagnostic::new(format!("`{name}` is not defined")).at(span, "unknown name").help(help)
+    }
+
+    /// The names of the functions that the model has defined.
+    pub fn functions(&self) -> Vec<&'g str> {
+        let is_function = |(&name, (binding, _)): (&&'g str, &(Binding<'g>, Span))| matches!(binding, Binding::Function(_)).then_some(name);
+        let mut names: Vec<_> = self.globals.iter().filter_map(is_function).collect();
+        names.sort_unstable();
+        names
+    }
+
+    pub fn number(&self, value: f64) -> Value<'g> {
+        Value::scalar(self.graph.constant(value))
+    }
+
+    /// The same value, on the dimensions that its shape has within the present loops.
+    pub fn adopt(&self, value: &Value<'g>) -> Value<'g> {
+        value.along(self.loops.fresh_dims(value.shape()))
+    }
+
+    /// Lowers something that counts only where `condition` holds.
+    pub fn guarded<T>(&mut self, condition: Option<Expr<'g>>, inside: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.guard;
+        self.guard = condition.filter(|condition| condition.is_fixed()).map_or(outer, |condition| outer.and(condition));
+        let result = inside(self);
+        self.guard = outer;
+        result
+    }
+
+    /// The first entry of a fixed value that matters and at which `holds` is 0, with its position.
+    pub fn violation(&self, value: &Value<'g>, holds: Expr<'g>) -> Lowered<Option<(f64, Cursor)>> {
+        let is_empty = entries(&self.loops) == 0 || entries(&value.dims) == 0;
+        if holds.is(1.0) || is_empty {
+            return Ok(None);
+        }
+        let matters = value.mask.map_or(self.guard, |mask| self.guard.and(mask));
+        let table = matters.select(holds, 1.0).value()?;
+        let Some(offset) = on_data(|| table.values().iter().position(|&holds| holds == 0.0)) else { return Ok(None) };
+        let cursor = Cursor::at(table.axes(), offset);
+        Ok(Some((value.expr.value()?.get(&cursor), cursor)))
+    }
+
+    /// Names one entry of what the user wrote at `span`, such as "`y[3]`", or "`t - 1`, for t = 1,".
+    pub fn entry(&self, span: Span, value: &Value<'g>, cursor: &Cursor) -> String {
+        let text = self.texts.excerpt(span);
+        let indices: Vec<String> = value.dims.iter().map(|&dim| (cursor.offset(&[dim]) + 1).to_string()).collect();
+        let entry = match indices.join(", ") {
+            indices if indices.is_empty() => format!("`{text}`"),
+            indices if text.chars().all(|c| c.is_alphanumeric() || c == '_') => format!("`{text}[{indices}]`"),
+            indices => format!("entry {indices} of `{text}`"),
+        };
+        let variable = |(name, local): &(&str, Value<'g>)| {
+            let varies = local.dims.is_empty() && local.expr.is_fixed() && local.expr.axes().iter().any(|axis| value.expr.has(axis));
+            Some(format!("{name} = {}", local.expr.value().ok().filter(|_| varies)?.get(cursor)))
+        };
+        let variables: Vec<String> = self.locals.iter().filter_map(variable).collect();
+        if variables.is_empty() { entry } else { format!("{entry}, for {},", variables.join(" and ")) }
+    }
+}

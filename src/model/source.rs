@@ -1,0 +1,133 @@
+//! Everything that a model is made from.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::statement::{Overrides, lower};
+use super::{LoadTime, Model};
+use crate::data::Data;
+use crate::error::{Diagnostic, Error, ErrorKind, Sources};
+use crate::symbolic::{data_time, on_data};
+use crate::syntax::tree::{Statement, StatementKind};
+use crate::syntax::{parse, parse_expression};
+use crate::text::decode;
+
+/// A file is read no further than this. It is more than the 10 MB of text that the parser takes,
+/// even in UTF-16, and it ends the reading of an endless stream.
+const LONGEST_MODEL_FILE: u64 = 24 << 20;
+
+/// A model's text, with its data and any overrides.
+///
+/// ```
+/// let model = tachy::ModelSource::text("const k = 1\nparam x\nU = k * x^2 / 2")
+///     .set("k", "4")
+///     .speed("1 + x^2")
+///     .load()?;
+/// # Ok::<(), tachy::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct ModelSource {
+    pub(crate) path: PathBuf,
+    pub(crate) text: String,
+    /// The text came from `path`, so data may lie beside it.
+    on_disk: bool,
+    pub(crate) data: Vec<(PathBuf, Arc<Vec<u8>>)>,
+    pub(crate) constants: Vec<(String, String)>,
+    pub(crate) speed: Option<String>,
+}
+
+impl ModelSource {
+    /// A model from its text.
+    pub fn text(text: impl Into<String>) -> Self {
+        let (path, text) = ("model.tachy".into(), decode(text.into().as_bytes()));
+        Self { path, text, on_disk: false, data: Vec::new(), constants: Vec::new(), speed: None }
+    }
+
+    /// A model from a file. Unless [`data`](Self::data) is given, the `.json` or `.csv` of the same
+    /// stem serves for it.
+    pub fn file(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let text = decode(&read(path, LONGEST_MODEL_FILE)?);
+        Ok(Self { path: path.into(), text, on_disk: true, ..Self::text("") })
+    }
+
+    /// Adds a JSON or CSV file of data.
+    pub fn data(self, path: impl AsRef<Path>) -> Result<Self, Error> {
+        let bytes = read(path.as_ref(), u64::MAX)?;
+        Ok(self.data_bytes(path.as_ref(), bytes))
+    }
+
+    /// Adds data that is in memory, as if it were a file called `name`.
+    pub fn data_bytes(mut self, name: impl Into<PathBuf>, contents: impl Into<Vec<u8>>) -> Self {
+        self.data.push((name.into(), Arc::new(contents.into())));
+        self
+    }
+
+    /// Overrides a `const` with an expression.
+    pub fn set(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.constants.push((name.into(), value.into()));
+        self
+    }
+
+    /// Replaces the speed `s` with an expression.
+    pub fn speed(mut self, speed: impl Into<String>) -> Self {
+        self.speed = Some(speed.into());
+        self
+    }
+
+    /// Resolves the model against its data, or says all that is wrong with it.
+    pub fn load(mut self) -> Result<Model, Error> {
+        let (start, data_before) = (Instant::now(), data_time());
+        let mut texts = Sources::default();
+        let parsed = self.parse(&mut texts);
+        let texts = Arc::new(texts);
+        let wrong = |diagnostics| Error::new(ErrorKind::Input, diagnostics).within(&texts);
+        let (statements, overrides) = parsed.map_err(wrong)?;
+        let data = on_data(|| self.read_data(&statements))?;
+        let mut model = lower(self, &texts, &statements, &overrides, &data).map_err(wrong)?;
+        let data = data_time() - data_before;
+        model.load_time = LoadTime { data, compile: start.elapsed().saturating_sub(data) };
+        Ok(model)
+    }
+
+    fn parse(&self, texts: &mut Sources) -> Result<(Vec<Statement>, Overrides), Vec<Diagnostic>> {
+        let statements = parse(texts.add(&self.path, &self.text))?;
+        let mut overrides = Overrides::default();
+        for (name, value) in &self.constants {
+            let value = parse_expression(texts.add(format!("--set {name}"), value))?;
+            overrides.constants.push((name.trim().to_owned(), value));
+        }
+        if let Some(speed) = &self.speed {
+            overrides.speed = Some(parse_expression(texts.add("--speed", speed))?);
+        }
+        Ok((statements, overrides))
+    }
+
+    fn read_data(&mut self, statements: &[Statement]) -> Result<Data, Error> {
+        let needs_data = statements.iter().any(|statement| matches!(statement.kind, StatementKind::Data { .. }));
+        if self.data.is_empty() && self.on_disk && needs_data {
+            for path in ["json", "csv", "tsv"].map(|extension| self.path.with_extension(extension)) {
+                if path.is_file() {
+                    let bytes = read(&path, u64::MAX)?;
+                    self.data.push((path, Arc::new(bytes)));
+                }
+            }
+        }
+        let mut data = Data::default();
+        self.data.iter().try_for_each(|(path, bytes)| data.add(path, bytes)).map_err(Error::input)?;
+        Ok(data)
+    }
+}
+
+fn read(path: &Path, limit: u64) -> Result<Vec<u8>, Error> {
+    let mut bytes = Vec::new();
+    let result = match limit {
+        u64::MAX => File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
+        _ => File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)),
+    };
+    result.map_err(|error| Error::input(Diagnostic::new(format!("cannot read {}: {error}", path.display()))))?;
+    Ok(bytes)
+}
