@@ -32,3 +32,4 @@ mod cli;
 
 pub use error::{Error, ErrorKind};
 pub use model::{Model, ModelSource};
+pub use dynamics::{Sampler, Transform};

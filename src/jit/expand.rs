@@ -7,6 +7,7 @@ use crate::symbolic::{Axis, Expr, Graph, Id, Node, Reduction};
 
 pub(super) fn expand(graph: &Graph, roots: &[Id], into: &Graph) -> Vec<Id> {
     graph.rewrite(roots, into, FxHashMap::default(), |_, node| match *node {
+        Node::Alias(a) => Some(into.expr(a)),
         Node::Reduce(Reduction::LogSumExp, axis, a) => {
             let (shift, terms) = shifted_exponentials(axis, into.expr(a));
             Some(shift + terms.sum(&[axis]).log())

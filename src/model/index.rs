@@ -108,7 +108,10 @@ impl<'g> Scope<'g> {
             (ExprKind::Name(name), Some((own, earlier))) if name == own => Some(earlier.clone()),
             _ => None,
         };
-        let array = own.as_ref().map_or_else(|| self.regular(tree), |earlier| Ok(self.adopt(earlier)))?;
+        let array = match &own {
+            Some(earlier) => self.adopt(earlier),
+            None => self.regular(tree)?,
+        };
         if let Some(extra) = indices.get(array.dims.len()) {
             let many = Diagnostic::new(format!("too many indices: `{}` is {}", self.texts.excerpt(tree.span), array.describe()));
             return Err(many.at(extra.span, "no dimension is left for this").into());

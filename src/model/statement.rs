@@ -120,6 +120,10 @@ impl<'g> Builder<'g> {
                 scope.define(&name.text, name.span, Role::Let, &value).map(drop)
             }
             StatementKind::Function { name, arguments, body } => {
+                let is_repeat = |&(k, argument): &(usize, &Name)| arguments[..k].iter().any(|other| other.text == argument.text);
+                if let Some((_, again)) = arguments.iter().enumerate().find(is_repeat) {
+                    return Err(Diagnostic::new(format!("`{}` has two arguments called `{}`", name.text, again.text)).at(again.span, "the second").into());
+                }
                 scope.bind(&name.text, name.span, Binding::Function(Function { arguments, body, start: name.span.start }))
             }
             StatementKind::Potential { adds, value } => self.potential(*adds, value, *span),

@@ -4,8 +4,8 @@ use rustc_hash::FxHashMap;
 
 use super::{Graph, Id, Node, OutOfMemory, evaluate};
 
-/// Builds `roots` again in `into`, with every fixed part replaced by its value, and without
-/// aliases. Named constants become literals here, which lets the rules see that `x^k` is a square.
+/// Builds `roots` again in `into`, with every fixed part replaced by its value.
+/// Named constants become literals here, which lets the rules see that `x^k` is a square.
 pub(crate) fn fold(graph: &Graph, roots: &[Id], into: &Graph) -> Result<Vec<Id>, OutOfMemory> {
     let mut fixed = graph.reachable(roots.iter().copied(), |expr| !expr.is_fixed());
     fixed.retain(|&id| graph.expr(id).is_fixed() && !matches!(graph.node(id), Node::Index(_)));
@@ -18,8 +18,5 @@ pub(crate) fn fold(graph: &Graph, roots: &[Id], into: &Graph) -> Result<Vec<Id>,
         };
         given.insert(id, value.id);
     }
-    Ok(graph.rewrite(roots, into, given, |_, node| match node {
-        Node::Alias(a) => Some(into.expr(*a)),
-        _ => None,
-    }))
+    Ok(graph.rewrite(roots, into, given, |_, _| None))
 }

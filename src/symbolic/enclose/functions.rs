@@ -28,10 +28,9 @@ pub(super) fn unary(op: Unary, u: Band<'_>) -> Band<'_> {
         Sin | Cos => tangent(op, u, 1.0).or_else(Band::between(-one.middle, one.middle)),
         Atan => tangent(op, u, 0.65).or_else(ends()),
         Erf | Erfc => tangent(op, u, 0.97).or_else(ends()),
-        Sqrt => chord(u.within(Interval::NON_NEGATIVE), |x| x.sqrt()),
         // The formula for digamma has other branches below 0, where lgamma is undefined.
         Digamma | Trigamma => chord(u.within(Interval::NON_NEGATIVE), |x| x.unary(op)),
-        Expm1 | Log | Log1p | Cosh | Softplus | Lgamma | NormalLcdf | InverseMills => chord(u, |x| x.unary(op)),
+        Sqrt | Expm1 | Log | Log1p | Cosh | Softplus | Lgamma | NormalLcdf | InverseMills => chord(u, |x| x.unary(op)),
     }
 }
 
@@ -126,7 +125,7 @@ fn power<'g>(u: Band<'g>, exponent: Band<'g>) -> Band<'g> {
     match p.literal() {
         Some(p) if p.fract() == 0.0 && (1.0..=64.0).contains(&p) => whole_power(u, p as u32),
         Some(p) if p.fract() == 0.0 && (-64.0..=-1.0).contains(&p) => whole_power(u.reciprocal(), -p as u32),
-        Some(fraction) if fraction.fract() != 0.0 => chord(u.within(Interval::NON_NEGATIVE), |x| x.pow(p)),
+        Some(fraction) if fraction.fract() != 0.0 => chord(u, |x| x.pow(p)),
         _ if u.range.lo >= 0.0 => chord(u, |x| x.pow(p)),
         _ => {
             let size = chord(abs(u), |x| x.pow(p));

@@ -12,11 +12,13 @@
 mod band;
 mod functions;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub(crate) use band::Band;
 
 use super::{Axis, Expr, Id, Input, Node, Recurrence, Reduction};
+use crate::numeric::Binary::{Equal, Less, LessOrEqual, Pow};
+use crate::numeric::{Interval, Unary};
 
 /// Holds the three parts of a band within a recurrence. No other axis has this slot.
 const PARTS: Axis = Axis { len: 3, slot: u32::MAX };
@@ -24,8 +26,11 @@ const PARTS: Axis = Axis { len: 3, slot: u32::MAX };
 /// The bands of `roots`, given those of the inputs.
 pub(crate) fn enclose<'g>(roots: &[Expr<'g>], input: impl Fn(&Input) -> Band<'g>) -> Vec<Band<'g>> {
     let Some(graph) = roots.first().map(|root| root.graph) else { return Vec::new() };
-    let mut pass = Enclosure::default();
-    for id in graph.reachable(roots.iter().map(|root| root.id), |expr| !expr.is_fixed()) {
+    let order = graph.reachable(roots.iter().map(|root| root.id), |expr| !expr.is_fixed());
+    let compares = |&id: &Id| matches!(graph.node(id), Node::Binary(Less | LessOrEqual | Equal, ..));
+    let compared = graph.reachable(order.iter().copied().filter(compares), |expr| !expr.facts().total || compares(&expr.id));
+    let mut pass = Enclosure { compared: compared.into_iter().collect(), ..Enclosure::default() };
+    for id in order {
         let expr = graph.expr(id);
         let band = match expr.node() {
             _ if expr.is_fixed() => Band::exact(expr),
@@ -40,6 +45,8 @@ pub(crate) fn enclose<'g>(roots: &[Expr<'g>], input: impl Fn(&Input) -> Band<'g>
 #[derive(Default)]
 struct Enclosure<'g> {
     bands: FxHashMap<Id, Band<'g>>,
+    /// The nodes that a comparison looks at. It is false where they are undefined.
+    compared: FxHashSet<Id>,
     /// For each recurrence, the placeholder of the one that computes its bands.
     placeholders: FxHashMap<Id, Expr<'g>>,
 }
@@ -48,7 +55,16 @@ impl<'g> Enclosure<'g> {
     fn node(&mut self, expr: Expr<'g>) -> Band<'g> {
         let graph = expr.graph;
         let band = |id: Id| self.bands[&id];
+        // A root is enclosed where it is defined, so that a window can span `if x > 0 then sqrt(x) …`.
+        let radicand = |id: Id| match self.compared.contains(&expr.id) {
+            true => band(id),
+            false => band(id).within(Interval::NON_NEGATIVE),
+        };
         match expr.node() {
+            Node::Unary(Unary::Sqrt, a) => functions::unary(Unary::Sqrt, radicand(a)),
+            Node::Binary(Pow, a, p) if graph.expr(p).literal().is_some_and(|p| p.fract() != 0.0) => {
+                functions::binary(Pow, radicand(a), band(p))
+            }
             Node::Const(_) | Node::Index(_) | Node::Table(_) | Node::Input(_) => Band::exact(expr),
             Node::Alias(a) => band(a),
             Node::Unary(op, a) => functions::unary(op, band(a)),

@@ -8,6 +8,7 @@ use crate::symbolic::{Axes, Axis, Expr, Graph, Id, Node, Reduction, clamp_index,
 pub(super) fn simplify<'g>(graph: &'g Graph, node: &Node) -> Option<Expr<'g>> {
     match node {
         Node::Reduce(op, axis, a) => reduce(*op, *axis, graph.expr(*a)),
+        Node::Alias(a) => Some(graph.expr(*a)).filter(|a| a.literal().is_some()),
         Node::Softmax(axis, a) => {
             let a = Some(graph.expr(*a)).filter(|a| !a.has(*axis))?;
             Some(0.0 * a + 1.0 / axis.len as f64)

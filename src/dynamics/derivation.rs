@@ -1,0 +1,114 @@
+//! The potentials and their gradients: the one derivation that is both printed and compiled.
+
+use super::Transform;
+use crate::model::Model;
+use crate::symbolic::{Array, Band, Expr, Graph, Id, Input, OutOfMemory, enclose, fold, gradient};
+
+/// A scalar function of the coordinates, with its gradient: one array for each param.
+#[derive(Clone, Debug)]
+pub(crate) struct Field {
+    pub value: Id,
+    pub gradient: Vec<Array>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Derivation {
+    pub graph: Graph,
+    pub dimension: usize,
+    /// The inputs that a sampler moves, one array for each param.
+    pub coordinates: Vec<Array>,
+    /// U, less the log-determinant of any space transformation.
+    pub potential: Field,
+    pub log_speed: Field,
+    /// W = U − log s
+    pub base: Field,
+    /// ∂(log s)/∂U, for a speed that mentions U.
+    pub tempering: Id,
+    pub refresh: Option<Id>,
+    pub quantities: Vec<Array>,
+}
+
+/// How the coordinates move within a window.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Path {
+    Straight,
+    /// Within a given distance of a straight line.
+    Curved,
+}
+
+impl Derivation {
+    /// In a copy of the model's own graph, so that constants and `let`s keep their names.
+    pub fn named(model: &Model, transform: Option<Transform>) -> Self {
+        Self::derive(model, model.graph.clone(), &roots(model), transform)
+    }
+
+    /// With the work on constants and data done first, ready to compile.
+    pub fn folded(model: &Model, transform: Option<Transform>) -> Result<Self, OutOfMemory> {
+        let graph = Graph::default();
+        let roots = fold(&model.graph, &roots(model), &graph)?;
+        Ok(Self::derive(model, graph, &roots, transform))
+    }
+
+    fn derive(model: &Model, graph: Graph, roots: &[Id], transform: Option<Transform>) -> Self {
+        let like = |id: Id, array: &Array| Array { id, dims: array.dims.clone() };
+        let (inputs, roots) = roots.split_at(model.params.len());
+        let coordinates: Vec<Array> = inputs.iter().zip(&model.params).map(|(&id, param)| like(id, &param.free)).collect();
+        let (roots, log_determinant) = match transform {
+            Some(transform) => substitute(&graph, roots, &coordinates, transform, model.dimension),
+            None => (roots.to_vec(), graph.constant(0.0)),
+        };
+        let (u, log_s) = (graph.expr(roots[0]), graph.expr(roots[1]));
+        let inputs: Vec<Expr<'_>> = inputs.iter().map(|&id| graph.expr(id)).collect();
+
+        // Where s is a function of U and x, ∇log s = ∂log s/∂U·∇U + ∂log s/∂x, so ∇U is taken once.
+        let mut direct = gradient(log_s, &[&inputs[..], &[u]].concat());
+        let tempering = direct.pop().expect("U was among the leaves");
+        let (slopes, stretching) = (gradient(u, &inputs), gradient(log_determinant, &inputs));
+        let field = |value: Expr<'_>, entry: &dyn Fn(usize) -> Id| Field {
+            value: value.id,
+            gradient: coordinates.iter().enumerate().map(|(k, array)| like(entry(k), array)).collect(),
+        };
+        let through_u = |k: usize| if tempering.is(0.0) { tempering } else { tempering * slopes[k] };
+        Self {
+            potential: field(u - log_determinant, &|k| (slopes[k] - stretching[k]).id),
+            log_speed: field(log_s, &|k| (through_u(k) + direct[k]).id),
+            base: field(u - log_s - log_determinant, &|k| ((1.0 - tempering) * slopes[k] - direct[k] - stretching[k]).id),
+            tempering: tempering.id,
+            refresh: model.refresh.map(|_| roots[2]),
+            quantities: roots[3..].iter().zip(&model.quantities).map(|(&id, quantity)| like(id, &quantity.array)).collect(),
+            dimension: model.dimension,
+            coordinates,
+            graph,
+        }
+    }
+
+    /// The bands of `arrays` over a window: all the middles, then the slopes, then the radii.
+    ///
+    /// The inputs are the coordinates' own middles, slopes and, on a curved path, radii.
+    pub fn bands(&self, arrays: &[Array], path: Path) -> [Vec<Array>; 3] {
+        let graph = &self.graph;
+        let roots: Vec<Expr<'_>> = arrays.iter().map(|array| graph.expr(array.id)).collect();
+        let bands = enclose(&roots, |input| {
+            let part = |k: usize| graph.input(Input::real(input.offset + k * self.dimension, input.dims.clone()));
+            Band::new(part(0), part(1), if path == Path::Curved { part(2).abs() } else { graph.constant(0.0) })
+        });
+        let part = |k: usize| bands.iter().zip(arrays).map(|(band, array)| Array { id: band.parts()[k].id, dims: array.dims.clone() }).collect();
+        std::array::from_fn(part)
+    }
+}
+
+/// The params' inputs, U, log s, the refreshment rate and the quantities.
+fn roots(model: &Model) -> Vec<Id> {
+    let refresh = model.refresh.map_or(model.graph.constant(0.0).id, |(id, _)| id);
+    let inputs = model.params.iter().map(|param| param.free.id);
+    let quantities = model.quantities.iter().map(|quantity| quantity.array.id);
+    inputs.chain([model.potential, model.speed.log, refresh]).chain(quantities).collect()
+}
+
+/// `roots` at H(y) in place of the coordinates, and log det ∇H.
+fn substitute<'g>(graph: &'g Graph, roots: &[Id], coordinates: &[Array], transform: Transform, dimension: usize) -> (Vec<Id>, Expr<'g>) {
+    let squares = coordinates.iter().map(|y| graph.expr(y.id).square().sum(&y.dims));
+    let (factor, log_determinant) = transform.stretch(squares.fold(graph.constant(0.0), |sum, square| sum + square), dimension);
+    let images = coordinates.iter().map(|y| (y.id, (factor * graph.expr(y.id)).id));
+    (graph.substitute(roots, images), log_determinant)
+}

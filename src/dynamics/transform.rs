@@ -1,0 +1,50 @@
+//! Space transformations: sample y, and report x = H(y).
+//!
+//! Both maps are radial, H(y) = y·g(q) with q = |y|², so det ∇H = gᵈ·(1 + 2q·g′/g).
+
+use serde::{Deserialize, Serialize};
+
+use crate::symbolic::Expr;
+
+/// A map through which all the unconstrained coordinates are sampled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Transform {
+    /// From the unit ball: H(y) = y/√(1 − |y|²)
+    Ball,
+    /// H(y) = y·exp(√(1 + |y|²) − 1), which makes polynomial tails light
+    Exponential,
+}
+
+impl Transform {
+    /// The factor g and log det ∇H, at q = |y|².
+    pub(crate) fn stretch(self, q: Expr<'_>, dimension: usize) -> (Expr<'_>, Expr<'_>) {
+        let d = dimension as f64;
+        match self {
+            Self::Ball => (1.0 / (1.0 - q).sqrt(), -0.5 * (d + 2.0) * (1.0 - q).log()),
+            Self::Exponential => {
+                let rho = (1.0 + q).sqrt();
+                ((rho - 1.0).exp(), d * (rho - 1.0) + (q / rho).log1p())
+            }
+        }
+    }
+
+    /// Replaces x by the y that maps to it.
+    pub(crate) fn invert(self, x: &mut [f64]) {
+        let radius = x.iter().fold(0.0, |norm: f64, &x| norm.hypot(x));
+        let shrink = match self {
+            Self::Ball => 1.0 / radius.hypot(1.0),
+            Self::Exponential => {
+                let image = |r: f64| r * libm::exp(r.hypot(1.0) - 1.0);
+                let halve = |(lo, hi): (f64, f64), _| match 0.5 * (lo + hi) {
+                    r if image(r) < radius => (r, hi),
+                    r => (lo, r),
+                };
+                let (r, _) = (0..100).fold((0.0, radius.min(720.0)), halve);
+                libm::exp(1.0 - r.hypot(1.0))
+            }
+        };
+        x.iter_mut().for_each(|x| *x *= shrink);
+    }
+}
