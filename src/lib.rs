@@ -30,6 +30,6 @@ mod output;
 
 mod cli;
 
+pub use dynamics::{Sampler, Transform};
 pub use error::{Error, ErrorKind};
 pub use model::{Model, ModelSource};
-pub use dynamics::{Sampler, Transform};

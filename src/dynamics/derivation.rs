@@ -52,7 +52,8 @@ impl Derivation {
     fn derive(model: &Model, graph: Graph, roots: &[Id], transform: Option<Transform>) -> Self {
         let like = |id: Id, array: &Array| Array { id, dims: array.dims.clone() };
         let (inputs, roots) = roots.split_at(model.params.len());
-        let coordinates: Vec<Array> = inputs.iter().zip(&model.params).map(|(&id, param)| like(id, &param.free)).collect();
+        let coordinates: Vec<Array> =
+            inputs.iter().zip(&model.params).map(|(&id, param)| like(id, &param.free)).collect();
         let (roots, log_determinant) = match transform {
             Some(transform) => substitute(&graph, roots, &coordinates, transform, model.dimension),
             None => (roots.to_vec(), graph.constant(0.0)),
@@ -66,16 +67,27 @@ impl Derivation {
         let (slopes, stretching) = (gradient(u, &inputs), gradient(log_determinant, &inputs));
         let field = |value: Expr<'_>, entry: &dyn Fn(usize) -> Id| Field {
             value: value.id,
-            gradient: coordinates.iter().enumerate().map(|(k, array)| like(entry(k), array)).collect(),
+            gradient: coordinates
+                .iter()
+                .enumerate()
+                .map(|(k, array)| like(entry(k), array))
+                .collect(),
         };
-        let through_u = |k: usize| if tempering.is(0.0) { tempering } else { tempering * slopes[k] };
+        let through_u =
+            |k: usize| if tempering.is(0.0) { tempering } else { tempering * slopes[k] };
         Self {
             potential: field(u - log_determinant, &|k| (slopes[k] - stretching[k]).id),
             log_speed: field(log_s, &|k| (through_u(k) + direct[k]).id),
-            base: field(u - log_s - log_determinant, &|k| ((1.0 - tempering) * slopes[k] - direct[k] - stretching[k]).id),
+            base: field(u - log_s - log_determinant, &|k| {
+                ((1.0 - tempering) * slopes[k] - direct[k] - stretching[k]).id
+            }),
             tempering: tempering.id,
             refresh: model.refresh.map(|_| roots[2]),
-            quantities: roots[3..].iter().zip(&model.quantities).map(|(&id, quantity)| like(id, &quantity.array)).collect(),
+            quantities: roots[3..]
+                .iter()
+                .zip(&model.quantities)
+                .map(|(&id, quantity)| like(id, &quantity.array))
+                .collect(),
             dimension: model.dimension,
             coordinates,
             graph,
@@ -89,10 +101,22 @@ impl Derivation {
         let graph = &self.graph;
         let roots: Vec<Expr<'_>> = arrays.iter().map(|array| graph.expr(array.id)).collect();
         let bands = enclose(&roots, |input| {
-            let part = |k: usize| graph.input(Input::real(input.offset + k * self.dimension, input.dims.clone()));
-            Band::new(part(0), part(1), if path == Path::Curved { part(2).abs() } else { graph.constant(0.0) })
+            let part = |k: usize| {
+                graph.input(Input::real(input.offset + k * self.dimension, input.dims.clone()))
+            };
+            Band::new(
+                part(0),
+                part(1),
+                if path == Path::Curved { part(2).abs() } else { graph.constant(0.0) },
+            )
         });
-        let part = |k: usize| bands.iter().zip(arrays).map(|(band, array)| Array { id: band.parts()[k].id, dims: array.dims.clone() }).collect();
+        let part = |k: usize| {
+            bands
+                .iter()
+                .zip(arrays)
+                .map(|(band, array)| Array { id: band.parts()[k].id, dims: array.dims.clone() })
+                .collect()
+        };
         std::array::from_fn(part)
     }
 }
@@ -106,9 +130,16 @@ fn roots(model: &Model) -> Vec<Id> {
 }
 
 /// `roots` at H(y) in place of the coordinates, and log det ∇H.
-fn substitute<'g>(graph: &'g Graph, roots: &[Id], coordinates: &[Array], transform: Transform, dimension: usize) -> (Vec<Id>, Expr<'g>) {
+fn substitute<'g>(
+    graph: &'g Graph,
+    roots: &[Id],
+    coordinates: &[Array],
+    transform: Transform,
+    dimension: usize,
+) -> (Vec<Id>, Expr<'g>) {
     let squares = coordinates.iter().map(|y| graph.expr(y.id).square().sum(&y.dims));
-    let (factor, log_determinant) = transform.stretch(squares.fold(graph.constant(0.0), |sum, square| sum + square), dimension);
+    let (factor, log_determinant) =
+        transform.stretch(squares.fold(graph.constant(0.0), |sum, square| sum + square), dimension);
     let images = coordinates.iter().map(|y| (y.id, (factor * graph.expr(y.id)).id));
     (graph.substitute(roots, images), log_determinant)
 }

@@ -40,7 +40,10 @@ impl Sources {
     pub fn quote(&self, span: Span) -> String {
         let Some(source) = self.holding(span) else { return String::new() };
         let text = &source.text[source.index(span.start)..source.index(span.end)];
-        let code = text.lines().map(|line| line.split('#').next().unwrap_or(line)).map(|line| line.split("//").next().unwrap_or(line));
+        let code = text
+            .lines()
+            .map(|line| line.split('#').next().unwrap_or(line))
+            .map(|line| line.split("//").next().unwrap_or(line));
         code.flat_map(str::split_whitespace).collect::<Vec<_>>().join(" ")
     }
 

@@ -28,7 +28,8 @@ struct Block {
 impl<'a> Emitter<'a, '_> {
     pub fn block_loop(&mut self, slot: &Slot, tasks: &[Task]) -> Emitted<()> {
         let (&axis, outer) = slot.1.split_last().expect("a block loop has an axis");
-        let work: Vec<_> = tasks.iter().map(|&task| self.destination(task, &slot.1)).collect::<Emitted<_>>()?;
+        let work: Vec<_> =
+            tasks.iter().map(|&task| self.destination(task, &slot.1)).collect::<Emitted<_>>()?;
         let readers = self.prepare_operands(slot, work.iter().map(|(source, _)| source.id))?;
 
         let size = axis.len.div_ceil(axis.len.div_ceil(BLOCK)).next_multiple_of(8);
@@ -36,7 +37,8 @@ impl<'a> Emitter<'a, '_> {
         let start = blocks.as_ref().map_or(Count::from(0), |blocks| blocks.counter.into());
         let mut len = self.code.integer(axis.len);
         if let Some(blocks) = &blocks {
-            let (left, size) = (self.code.builder.ins().isub(len, blocks.counter), self.code.integer(size));
+            let (left, size) =
+                (self.code.builder.ins().isub(len, blocks.counter), self.code.integer(size));
             len = self.code.builder.ins().smin(left, size);
         }
         let (nest, at) = self.code.begin_nest(outer, &Position::default().with(axis, start));
@@ -56,17 +58,27 @@ impl<'a> Emitter<'a, '_> {
     }
 
     /// Counts the reads of each node in a loop, and puts the scalars among them in memory.
-    fn prepare_operands(&mut self, slot: &Slot, roots: impl Iterator<Item = Id> + Clone) -> Emitted<FxHashMap<Id, usize>> {
+    fn prepare_operands(
+        &mut self,
+        slot: &Slot,
+        roots: impl Iterator<Item = Id> + Clone,
+    ) -> Emitted<FxHashMap<Id, usize>> {
         let (graph, plan) = (self.graph, self.plan);
         let inside = |id: &Id| plan.home.get(id) == Some(slot);
         let nodes = graph.reachable(roots.clone(), |expr| inside(&expr.id));
         let mut readers = FxHashMap::default();
-        for id in nodes.iter().filter(|id| inside(id)).flat_map(|&id| graph.node(id).operands()).chain(roots) {
+        for id in nodes
+            .iter()
+            .filter(|id| inside(id))
+            .flat_map(|&id| graph.node(id).operands())
+            .chain(roots)
+        {
             *readers.entry(id).or_default() += 1;
         }
         for expr in nodes.into_iter().map(|id| graph.expr(id)) {
             if kind(expr) == Kind::Scalar && !expr.is_fixed() {
-                let (value, place) = (self.scalar(expr, &Position::default())?, self.memory.place(expr)?);
+                let (value, place) =
+                    (self.scalar(expr, &Position::default())?, self.memory.place(expr)?);
                 let address = self.code.entry(&place, &Position::default());
                 self.code.store(address, value);
             }
@@ -100,7 +112,8 @@ impl<'a> Body<'_, 'a, '_> {
         if let Some(&block) = self.live.get(&expr.id) {
             return Ok(block);
         }
-        let block = if self.is_inside(expr) { deep(|| self.compute(expr))? } else { self.read(expr)? };
+        let block =
+            if self.is_inside(expr) { deep(|| self.compute(expr))? } else { self.read(expr)? };
         self.live.insert(expr.id, block);
         Ok(block)
     }
@@ -134,7 +147,8 @@ impl<'a> Body<'_, 'a, '_> {
     }
 
     fn call(&mut self, kernel: *const u8, blocks: &[Block]) {
-        let arguments: Vec<Value> = [self.len].into_iter().chain(blocks.iter().map(|block| block.address)).collect();
+        let arguments: Vec<Value> =
+            [self.len].into_iter().chain(blocks.iter().map(|block| block.address)).collect();
         self.emitter.code.call(kernel, &arguments, false);
     }
 
@@ -146,7 +160,10 @@ impl<'a> Body<'_, 'a, '_> {
             Offsets::Affine { strides, .. } if strides.contains(&(self.axis, 1)) => Form::Array,
             Offsets::Listed { axes, list } if axes.contains(&self.axis) => {
                 let first = code.rank(axes, &self.at);
-                return Err([code.address(place.region, place.start, Count::default()), code.list_address(list, first)]);
+                return Err([
+                    code.address(place.region, place.start, Count::default()),
+                    code.list_address(list, first),
+                ]);
             }
             _ => Form::Scalar,
         };
@@ -157,7 +174,11 @@ impl<'a> Body<'_, 'a, '_> {
         let place = self.emitter.memory.place(expr)?;
         Ok(self.locate(&place).unwrap_or_else(|[array, offsets]| {
             let out = self.buffer();
-            self.emitter.code.call(kernels::gather(), &[self.len, out.address, array, offsets], false);
+            self.emitter.code.call(
+                kernels::gather(),
+                &[self.len, out.address, array, offsets],
+                false,
+            );
             out
         }))
     }
@@ -165,17 +186,22 @@ impl<'a> Body<'_, 'a, '_> {
     /// The factors of a product that can fuse with a sum; the first is an array.
     fn factors(&mut self, product: Expr<'a>) -> Emitted<Option<[Block; 2]>> {
         let fusable = self.is_inside(product) && !self.emitter.pinned.contains_key(&product.id);
-        let Some([a, b]) = self.emitter.factors(product).filter(|_| fusable) else { return Ok(None) };
+        let Some([a, b]) = self.emitter.factors(product).filter(|_| fusable) else {
+            return Ok(None);
+        };
         let (a, b) = if self.block(a)?.form == Form::Array { (a, b) } else { (b, a) };
         Ok(Some([self.array(a)?, self.block(b)?]))
     }
 
     fn compute(&mut self, expr: Expr<'a>) -> Emitted<Block> {
-        let operands: Vec<Expr<'a>> = expr.node().operands().into_iter().map(|id| expr.graph.expr(id)).collect();
+        let operands: Vec<Expr<'a>> =
+            expr.node().operands().into_iter().map(|id| expr.graph.expr(id)).collect();
         let mut fused = None;
         let (kernel, inputs) = match (expr.node(), &operands[..]) {
             (Node::Unary(op, _), &[a]) => (kernels::unary(op), vec![self.array(a)?]),
-            (Node::Binary(Binary::Add, ..), &[a, b]) if let Some((product, c)) = self.fusable(a, b) => {
+            (Node::Binary(Binary::Add, ..), &[a, b])
+                if let Some((product, c)) = self.fusable(a, b) =>
+            {
                 let c = self.block(c)?;
                 let [x, y] = self.factors(product)?.expect("the product was found fusable");
                 fused = Some(product);
@@ -191,7 +217,8 @@ impl<'a> Body<'_, 'a, '_> {
             }
             (node, _) => unreachable!("{node:?} is no stream"),
         };
-        let is_stored = self.emitter.plan.kept.contains(&expr.id) || self.emitter.pinned.contains_key(&expr.id);
+        let is_stored =
+            self.emitter.plan.kept.contains(&expr.id) || self.emitter.pinned.contains_key(&expr.id);
         let out = if is_stored { self.stored(expr)? } else { self.buffer() };
         self.call(kernel, &[&[out], &inputs[..]].concat());
         operands.into_iter().for_each(|operand| self.done(operand, fused));
@@ -200,13 +227,19 @@ impl<'a> Body<'_, 'a, '_> {
 
     /// The term of a sum that is a fusable product, and the other.
     fn fusable(&self, a: Expr<'a>, b: Expr<'a>) -> Option<(Expr<'a>, Expr<'a>)> {
-        [(b, a), (a, b)].into_iter().find(|&(product, _)| self.is_inside(product) && self.emitter.factors(product).is_some())
+        [(b, a), (a, b)].into_iter().find(|&(product, _)| {
+            self.is_inside(product) && self.emitter.factors(product).is_some()
+        })
     }
 
     /// The block of a node's own array.
     fn stored(&mut self, expr: Expr<'a>) -> Emitted<Block> {
         let place = self.emitter.memory.place(expr)?;
-        Ok(Block { address: self.emitter.code.entry(&place, &self.at), form: Form::Array, buffer: None })
+        Ok(Block {
+            address: self.emitter.code.entry(&place, &self.at),
+            form: Form::Array,
+            buffer: None,
+        })
     }
 
     fn write(&mut self, source: Expr<'a>, place: Option<Place>) -> Emitted<()> {
@@ -217,10 +250,15 @@ impl<'a> Body<'_, 'a, '_> {
             Some((Err(_), place)) => {
                 let code = &mut *self.emitter.code;
                 let each = code.begin_loop(0, self.len, 1);
-                let from = if block.form == Form::Array { code.element(block.address, each.counter.into()) } else { block.address };
+                let from = if block.form == Form::Array {
+                    code.element(block.address, each.counter.into())
+                } else {
+                    block.address
+                };
                 let first = code.integer(self.at.along(self.axis));
                 let position = code.builder.ins().iadd(first, each.counter);
-                let (value, to) = (code.load(from), code.entry(&place, &self.at.with(self.axis, position)));
+                let (value, to) =
+                    (code.load(from), code.entry(&place, &self.at.with(self.axis, position)));
                 code.store(to, value);
                 code.end_loop(each);
             }
@@ -231,18 +269,33 @@ impl<'a> Body<'_, 'a, '_> {
 
     fn accumulate(&mut self, op: Reduction, source: Expr<'a>, place: &Place) -> Emitted<()> {
         let target = self.locate(place);
-        let factors = if op == Reduction::Sum && target.is_ok() { self.factors(source)? } else { None };
+        let factors =
+            if op == Reduction::Sum && target.is_ok() { self.factors(source)? } else { None };
         match (target, factors) {
             (Err([array, offsets]), _) => {
                 let terms = self.array(source)?.address;
-                self.emitter.code.call(kernels::scatter_add(), &[self.len, array, offsets, terms], false);
+                self.emitter.code.call(
+                    kernels::scatter_add(),
+                    &[self.len, array, offsets, terms],
+                    false,
+                );
             }
             (Ok(out), Some([a, b])) if out.form == Form::Array => {
-                self.call(if b.form == Form::Array { kernels::mul_into() } else { kernels::axpy() }, &[out, a, b]);
+                self.call(
+                    if b.form == Form::Array { kernels::mul_into() } else { kernels::axpy() },
+                    &[out, a, b],
+                );
             }
             (Ok(out), None) if out.form == Form::Array => {
                 let a = self.block(source)?;
-                self.call(if op == Reduction::Sum { kernels::add_into(a.form) } else { kernels::max_into(a.form) }, &[out, a]);
+                self.call(
+                    if op == Reduction::Sum {
+                        kernels::add_into(a.form)
+                    } else {
+                        kernels::max_into(a.form)
+                    },
+                    &[out, a],
+                );
             }
             (Ok(out), _) => {
                 let total = self.total(op, source, factors)?;
@@ -254,14 +307,24 @@ impl<'a> Body<'_, 'a, '_> {
     }
 
     /// The reduction of one block to a scalar.
-    fn total(&mut self, op: Reduction, source: Expr<'a>, factors: Option<[Block; 2]>) -> Emitted<Value> {
+    fn total(
+        &mut self,
+        op: Reduction,
+        source: Expr<'a>,
+        factors: Option<[Block; 2]>,
+    ) -> Emitted<Value> {
         let (kernel, blocks, scale) = match factors {
             Some([a, b]) if b.form == Form::Array => (kernels::dot(), vec![a, b], None),
             Some([a, scale]) => (kernels::sum(), vec![a], Some(scale)),
-            None => (if op == Reduction::Sum { kernels::sum() } else { kernels::max() }, vec![self.array(source)?], None),
+            None => (
+                if op == Reduction::Sum { kernels::sum() } else { kernels::max() },
+                vec![self.array(source)?],
+                None,
+            ),
         };
         let code = &mut *self.emitter.code;
-        let arguments: Vec<Value> = [self.len].into_iter().chain(blocks.iter().map(|block| block.address)).collect();
+        let arguments: Vec<Value> =
+            [self.len].into_iter().chain(blocks.iter().map(|block| block.address)).collect();
         let total = code.call(kernel, &arguments, true).expect("the call was declared to return");
         Ok(scale.map_or(total, |scale| {
             let scale = code.load(scale.address);

@@ -45,7 +45,10 @@ impl Position {
     }
 
     pub fn along(&self, axis: Axis) -> Count {
-        self.0.iter().find(|(known, _)| *known == axis).map_or_else(Count::default, |&(_, count)| count)
+        self.0
+            .iter()
+            .find(|(known, _)| *known == axis)
+            .map_or_else(Count::default, |&(_, count)| count)
     }
 }
 
@@ -85,20 +88,40 @@ impl<'a> Code<'a> {
     }
 
     /// `base + factor·variable`
-    fn advance(&mut self, base: Option<Value>, variable: Option<Value>, factor: i64) -> Option<Value> {
+    fn advance(
+        &mut self,
+        base: Option<Value>,
+        variable: Option<Value>,
+        factor: i64,
+    ) -> Option<Value> {
         let Some(mut term) = variable.filter(|_| factor != 0) else { return base };
         if factor != 1 {
             let shifts = factor > 0 && factor.count_ones() == 1;
-            let amount = self.builder.ins().iconst(I64, if shifts { factor.trailing_zeros().into() } else { factor });
-            term = if shifts { self.builder.ins().ishl(term, amount) } else { self.builder.ins().imul(term, amount) };
+            let amount = self
+                .builder
+                .ins()
+                .iconst(I64, if shifts { factor.trailing_zeros().into() } else { factor });
+            term = if shifts {
+                self.builder.ins().ishl(term, amount)
+            } else {
+                self.builder.ins().imul(term, amount)
+            };
         }
         Some(base.map_or(term, |base| self.builder.ins().iadd(base, term)))
     }
 
-    fn affine(&mut self, first: i64, strides: impl Iterator<Item = (Axis, i64)>, at: &Position) -> Count {
+    fn affine(
+        &mut self,
+        first: i64,
+        strides: impl Iterator<Item = (Axis, i64)>,
+        at: &Position,
+    ) -> Count {
         strides.fold(Count { known: first, variable: None }, |sum, (axis, stride)| {
             let Count { known, variable } = at.along(axis);
-            Count { known: sum.known + stride * known, variable: self.advance(sum.variable, variable, stride) }
+            Count {
+                known: sum.known + stride * known,
+                variable: self.advance(sum.variable, variable, stride),
+            }
         })
     }
 
@@ -126,7 +149,10 @@ impl<'a> Code<'a> {
     }
 
     pub fn list_address(&mut self, list: &[u32], entry: Count) -> Value {
-        let base = self.builder.ins().iconst(I64, list.as_ptr().expose_provenance() as i64 + 4 * entry.known);
+        let base = self
+            .builder
+            .ins()
+            .iconst(I64, list.as_ptr().expose_provenance() as i64 + 4 * entry.known);
         self.advance(Some(base), entry.variable, 4).unwrap_or(base)
     }
 
@@ -136,7 +162,9 @@ impl<'a> Code<'a> {
             Region::Input => self.regions[0],
             Region::Output => self.regions[1],
             Region::Scratch => self.regions[2],
-            Region::Constant(address) => self.builder.ins().iconst(I64, address.expose_provenance() as i64),
+            Region::Constant(address) => {
+                self.builder.ins().iconst(I64, address.expose_provenance() as i64)
+            }
         };
         self.element(base, Count { known: offset.known + start as i64, ..offset })
     }
@@ -163,8 +191,14 @@ impl<'a> Code<'a> {
     }
 
     /// Calls an `extern "C"` function. One that `returns` gives a double, here in both lanes.
-    pub fn call(&mut self, function: *const u8, arguments: &[Value], returns: bool) -> Option<Value> {
-        let types: Vec<Type> = arguments.iter().map(|&value| self.builder.func.dfg.value_type(value)).collect();
+    pub fn call(
+        &mut self,
+        function: *const u8,
+        arguments: &[Value],
+        returns: bool,
+    ) -> Option<Value> {
+        let types: Vec<Type> =
+            arguments.iter().map(|&value| self.builder.func.dfg.value_type(value)).collect();
         let signature = *self.signatures.entry((types.clone(), returns)).or_insert_with(|| {
             let mut signature = Signature::new(self.builder.func.signature.call_conv);
             signature.params.extend(types.into_iter().map(AbiParam::new));
@@ -178,7 +212,12 @@ impl<'a> Code<'a> {
     }
 
     /// Starts `for counter in (from..to).step_by(step)`.
-    pub fn begin_loop(&mut self, from: impl Into<Count>, to: impl Into<Count>, step: usize) -> Loop {
+    pub fn begin_loop(
+        &mut self,
+        from: impl Into<Count>,
+        to: impl Into<Count>,
+        step: usize,
+    ) -> Loop {
         let (from, to) = (self.integer(from), self.integer(to));
         let [body, exit] = [(); 2].map(|()| self.builder.create_block());
         let counter = self.builder.append_block_param(body, I64);
@@ -200,7 +239,8 @@ impl<'a> Code<'a> {
     /// Starts one loop for each of `axes`, the first outermost.
     pub fn begin_nest(&mut self, axes: &[Axis], at: &Position) -> (Vec<Loop>, Position) {
         let loops: Vec<Loop> = axes.iter().map(|axis| self.begin_loop(0, axis.len, 1)).collect();
-        let inside = axes.iter().zip(&loops).fold(at.clone(), |at, (&axis, it)| at.with(axis, it.counter));
+        let inside =
+            axes.iter().zip(&loops).fold(at.clone(), |at, (&axis, it)| at.with(axis, it.counter));
         (loops, inside)
     }
 

@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 use super::code::{Code, Count, Position};
 use super::memory::{Memory, Offsets, Place, Region};
 use super::schedule::{Kind, Plan, Task, kind};
-use crate::numeric::kernels::{self, Form};
 use crate::numeric::Binary;
+use crate::numeric::kernels::{self, Form};
 use crate::symbolic::{Axes, Axis, Expr, Graph, Id, Node, OutOfMemory, Reduction, entries};
 
 pub(super) type Emitted<T> = Result<T, OutOfMemory>;
@@ -24,7 +24,8 @@ pub(super) struct Emitter<'a, 'b> {
 }
 
 pub(super) fn emit(graph: &Graph, plan: &Plan, code: &mut Code<'_>) -> Emitted<Memory> {
-    let (memory, scopes, pinned) = (Memory::default(), vec![FxHashMap::default()], FxHashMap::default());
+    let (memory, scopes, pinned) =
+        (Memory::default(), vec![FxHashMap::default()], FxHashMap::default());
     let mut emitter = Emitter { graph, plan, code, memory, scopes, pinned };
     emitter.pin_outputs()?;
     for (slot, tasks) in &plan.loops {
@@ -56,9 +57,16 @@ impl<'a> Emitter<'a, '_> {
         for (number, piece) in self.plan.pieces.iter().enumerate() {
             let expr = self.graph.expr(piece.id);
             let axes = expr.axes();
-            let whole = piece.dims.iter().all(|&axis| axes.contains(&axis) || piece.cursor.get(axis).is_some());
+            let whole = piece
+                .dims
+                .iter()
+                .all(|&axis| axes.contains(&axis) || piece.cursor.get(axis).is_some());
             let computed = matches!(kind(expr), Kind::Stream | Kind::Built);
-            if computed && whole && piece.dims.ends_with(&axes) && !self.pinned.contains_key(&expr.id) {
+            if computed
+                && whole
+                && piece.dims.ends_with(&axes)
+                && !self.pinned.contains_key(&expr.id)
+            {
                 self.memory.pin(expr, piece.offset + piece.cursor.offset(&piece.dims));
                 self.pinned.insert(expr.id, number);
             }
@@ -72,19 +80,33 @@ impl<'a> Emitter<'a, '_> {
         let literal = |(axis, i): (Axis, usize)| (axis, graph.constant(i as f64).id);
         let (source, place) = match task {
             Task::Keep(id) | Task::Recur(id) => (id, None),
-            Task::Output { piece, source } if self.pinned.get(&source) == Some(&piece) => (source, None),
+            Task::Output { piece, source } if self.pinned.get(&source) == Some(&piece) => {
+                (source, None)
+            }
             Task::Output { piece, source } => {
                 let piece = &self.plan.pieces[piece];
                 let positions: Vec<_> = piece.cursor.iter().map(literal).collect();
-                let offsets = self.memory.offsets(graph.expr(source), domain, &piece.dims, &positions)?;
+                let offsets =
+                    self.memory.offsets(graph.expr(source), domain, &piece.dims, &positions)?;
                 (source, Some(Place { region: Region::Output, start: piece.offset, offsets }))
             }
             Task::Entry { stack, position, source } => {
-                let Node::Stack(axis, _) = graph.node(stack) else { unreachable!("only stacks have entries") };
-                (source, Some(self.memory.view(graph.expr(stack), domain, &[literal((axis, position))])?))
+                let Node::Stack(axis, _) = graph.node(stack) else {
+                    unreachable!("only stacks have entries")
+                };
+                (
+                    source,
+                    Some(self.memory.view(
+                        graph.expr(stack),
+                        domain,
+                        &[literal((axis, position))],
+                    )?),
+                )
             }
             Task::Accumulate { array, source } => match graph.node(array) {
-                Node::Scatter { to, .. } => (source, Some(self.memory.view(graph.expr(array), domain, &to)?)),
+                Node::Scatter { to, .. } => {
+                    (source, Some(self.memory.view(graph.expr(array), domain, &to)?))
+                }
                 _ => (source, Some(self.memory.place(graph.expr(array))?)),
             },
         };
@@ -95,7 +117,9 @@ impl<'a> Emitter<'a, '_> {
         if let Task::Recur(id) = task {
             return self.recurrence(self.graph.expr(id));
         }
-        let (source, Some(place)) = self.destination(task, &Axes::default())? else { return Ok(()) };
+        let (source, Some(place)) = self.destination(task, &Axes::default())? else {
+            return Ok(());
+        };
         let value = self.scalar(source, &Position::default())?;
         let address = self.code.entry(&place, &Position::default());
         match task {
@@ -113,14 +137,18 @@ impl<'a> Emitter<'a, '_> {
 
     /// Sets every entry of a node's array.
     pub fn fill(&mut self, array: Expr<'_>, value: f64) -> Emitted<()> {
-        let place = Place { offsets: Offsets::dense(&Axes::default()), ..self.memory.place(array)? };
+        let place =
+            Place { offsets: Offsets::dense(&Axes::default()), ..self.memory.place(array)? };
         let start = self.code.entry(&place, &Position::default());
         if array.axes().is_empty() {
             let value = self.code.number(value);
             self.code.store(start, value);
         } else {
             let value = self.memory.place(array.constant(value))?;
-            let (len, value) = (self.code.integer(entries(&array.axes())), self.code.entry(&value, &Position::default()));
+            let (len, value) = (
+                self.code.integer(entries(&array.axes())),
+                self.code.entry(&value, &Position::default()),
+            );
             self.code.call(kernels::copy(Form::Scalar), &[len, start, value], false);
         }
         Ok(())
@@ -128,7 +156,8 @@ impl<'a> Emitter<'a, '_> {
 
     /// The factors of a product that has no other use, so that it can fuse with a sum.
     pub fn factors(&self, expr: Expr<'a>) -> Option<[Expr<'a>; 2]> {
-        let only_use = self.plan.uses.get(&expr.id) == Some(&1) && !self.plan.kept.contains(&expr.id);
+        let only_use =
+            self.plan.uses.get(&expr.id) == Some(&1) && !self.plan.kept.contains(&expr.id);
         match expr.node() {
             _ if !only_use || expr.is_fixed() => None,
             Node::Binary(Binary::Mul, a, b) => Some([a, b].map(|id| self.graph.expr(id))),

@@ -48,6 +48,7 @@ fn power(a: Expr<'_>, p: f64) -> Option<Expr<'_>> {
 fn regroup<'g>(c: Expr<'g>, product: Expr<'g>) -> Option<Expr<'g>> {
     let (x, y) = product.as_binary(Binary::Mul).filter(|_| c.literal().is_some())?;
     let is_scalar = |e: Expr<'_>| e.axes().is_empty();
-    let (k, array) = [(x, y), (y, x)].into_iter().find(|&(k, array)| is_scalar(k) && !is_scalar(array))?;
+    let (k, array) =
+        [(x, y), (y, x)].into_iter().find(|&(k, array)| is_scalar(k) && !is_scalar(array))?;
     Some((c * k) * array)
 }

@@ -63,7 +63,8 @@ impl Code<'_> {
             Unary::Sqrt => self.builder.ins().sqrt(x),
             Unary::Sign => {
                 let [zero, one, minus_one] = [0.0, 1.0, -1.0].map(|value| self.number(value));
-                let (above, below) = (self.mask(FloatCC::LessThan, zero, x), self.mask(FloatCC::LessThan, x, zero));
+                let (above, below) =
+                    (self.mask(FloatCC::LessThan, zero, x), self.mask(FloatCC::LessThan, x, zero));
                 let rest = self.select(below, minus_one, x);
                 self.select(above, one, rest)
             }
@@ -89,7 +90,8 @@ impl Code<'_> {
             Binary::Mul => self.builder.ins().fmul(a, b),
             Binary::Div => self.builder.ins().fdiv(a, b),
             Binary::Min | Binary::Max => {
-                let extreme = if op == Binary::Min { self.lesser(a, b) } else { self.greater(a, b) };
+                let extreme =
+                    if op == Binary::Min { self.lesser(a, b) } else { self.greater(a, b) };
                 // All ones is a NaN.
                 let undefined = self.mask(FloatCC::Unordered, a, b);
                 self.builder.ins().bor(extreme, undefined)
@@ -110,7 +112,8 @@ impl Code<'_> {
     }
 
     fn call_scalar(&mut self, function: *const u8, arguments: &[Value]) -> Value {
-        let arguments: Vec<Value> = arguments.iter().map(|&a| self.builder.ins().extractlane(a, 0)).collect();
+        let arguments: Vec<Value> =
+            arguments.iter().map(|&a| self.builder.ins().extractlane(a, 0)).collect();
         self.call(function, &arguments, true).expect("the call was declared to return")
     }
 
@@ -121,7 +124,8 @@ impl Code<'_> {
         /// log 2, as a part whose multiples are exact and the rest.
         const LN_2: [f64; 2] = [0.693_147_180_369_123_8, 1.908_214_929_270_587_7e-10];
 
-        let [floor, ceiling, log2_e, round] = [-746.0, 710.0, LOG2_E, ROUND].map(|value| self.number(value));
+        let [floor, ceiling, log2_e, round] =
+            [-746.0, 710.0, LOG2_E, ROUND].map(|value| self.number(value));
         let x = self.greater(floor, x);
         let x = self.lesser(ceiling, x);
         let rounded = self.mul_add(x, log2_e, round);
@@ -154,7 +158,9 @@ impl Code<'_> {
     /// By Estrin's scheme, whose depth is the logarithm of the degree.
     fn polynomial(&mut self, mut coefficients: Vec<Value>, mut x: Value) -> Value {
         loop {
-            let pair = |pair: &[Value]| pair.get(1).map_or(pair[0], |&high| self.mul_add(high, x, pair[0]));
+            let pair = |pair: &[Value]| {
+                pair.get(1).map_or(pair[0], |&high| self.mul_add(high, x, pair[0]))
+            };
             coefficients = coefficients.chunks(2).map(pair).collect();
             if let [value] = coefficients[..] {
                 return value;

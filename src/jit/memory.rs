@@ -31,13 +31,22 @@ pub(super) struct Place {
 #[derive(Clone)]
 pub(super) enum Offsets {
     /// The stride of the longest axis is 0 or 1, so that a kernel can read in place.
-    Affine { first: i64, strides: Vec<(Axis, i64)> },
-    Listed { axes: Axes, list: Arc<Vec<u32>> },
+    Affine {
+        first: i64,
+        strides: Vec<(Axis, i64)>,
+    },
+    Listed {
+        axes: Axes,
+        list: Arc<Vec<u32>>,
+    },
 }
 
 impl Offsets {
     pub fn dense(axes: &Axes) -> Self {
-        Self::Affine { first: 0, strides: axes.iter().map(|axis| (axis, stride(axes, axis) as i64)).collect() }
+        Self::Affine {
+            first: 0,
+            strides: axes.iter().map(|axis| (axis, stride(axes, axis) as i64)).collect(),
+        }
     }
 
     /// Those of a row-major array `dims` that is read at `positions`.
@@ -59,14 +68,19 @@ impl Offsets {
                 None => cursor.offset(&[dim]) as i64,
             };
             let origin = at(Cursor::default());
-            let rise = |axis: Axis| if axis.len > 1 { at(Cursor::default().with(axis, 1)) - origin } else { 0 };
+            let rise = |axis: Axis| {
+                if axis.len > 1 { at(Cursor::default().with(axis, 1)) - origin } else { 0 }
+            };
             if table.is_some_and(|table| !is_affine(table, dim, origin, rise)) {
                 return None;
             }
             first += step * origin;
             strides.iter_mut().for_each(|(axis, total)| *total += step * rise(*axis));
         }
-        strides.last().is_none_or(|(_, last)| (0..=1).contains(last)).then_some(Self::Affine { first, strides })
+        strides
+            .last()
+            .is_none_or(|(_, last)| (0..=1).contains(last))
+            .then_some(Self::Affine { first, strides })
     }
 }
 
@@ -128,7 +142,8 @@ impl Memory {
     /// The start of `len` new doubles in the scratch.
     pub fn allocate(&mut self, len: usize) -> usize {
         // The spare line keeps blocks from lying a multiple of 4 KB apart, where loads wait on stores.
-        let start = if len > 1 { self.scratch_len.next_multiple_of(LINE) + LINE } else { self.scratch_len };
+        let start =
+            if len > 1 { self.scratch_len.next_multiple_of(LINE) + LINE } else { self.scratch_len };
         self.scratch_len = start + len;
         start
     }
@@ -170,7 +185,9 @@ impl Memory {
             return Ok(place.clone());
         }
         let place = match expr.node() {
-            Node::Gather(source, at) if !expr.is_fixed() => self.view(expr.graph.expr(source), &expr.axes(), &at)?,
+            Node::Gather(source, at) if !expr.is_fixed() => {
+                self.view(expr.graph.expr(source), &expr.axes(), &at)?
+            }
             _ => self.view(expr, &expr.axes(), &[])?,
         };
         self.places.insert(expr.id, place.clone());
@@ -178,7 +195,12 @@ impl Memory {
     }
 
     /// The entries of `array` at `positions`, for each position of `domain`.
-    pub fn view(&mut self, array: Expr<'_>, domain: &Axes, positions: &[(Axis, Id)]) -> Result<Place, OutOfMemory> {
+    pub fn view(
+        &mut self,
+        array: Expr<'_>,
+        domain: &Axes,
+        positions: &[(Axis, Id)],
+    ) -> Result<Place, OutOfMemory> {
         let (region, start, dims) = self.array(array)?;
         Ok(Place { region, start, offsets: self.offsets(array, domain, &dims, positions)? })
     }
@@ -203,7 +225,12 @@ impl Memory {
         Ok(offsets)
     }
 
-    pub fn segments(&mut self, scatter: Expr<'_>, over: &Axes, to: &[(Axis, Id)]) -> Result<Segments, OutOfMemory> {
+    pub fn segments(
+        &mut self,
+        scatter: Expr<'_>,
+        over: &Axes,
+        to: &[(Axis, Id)],
+    ) -> Result<Segments, OutOfMemory> {
         let axes = scatter.axes();
         let domain = axes.without(&placed(to)).union(over);
         let targets = offsets(&domain, &axes, &position_tables(scatter, to)?)?;
@@ -220,11 +247,16 @@ impl Memory {
             positions.push((axis, narrow(&list)?));
         }
         let starts = narrow(&starts)?;
-        self.constants.lists.extend(positions.iter().map(|(_, list)| list).chain([&starts]).cloned());
+        self.constants
+            .lists
+            .extend(positions.iter().map(|(_, list)| list).chain([&starts]).cloned());
         Ok(Segments { starts, positions })
     }
 }
 
-fn position_tables(within: Expr<'_>, positions: &[(Axis, Id)]) -> Result<Vec<(Axis, Table)>, OutOfMemory> {
+fn position_tables(
+    within: Expr<'_>,
+    positions: &[(Axis, Id)],
+) -> Result<Vec<(Axis, Table)>, OutOfMemory> {
     positions.iter().map(|&(axis, id)| Ok((axis, within.graph.expr(id).value()?))).collect()
 }

@@ -71,15 +71,21 @@ impl Function {
         Ok(Self::build(graph, outputs, Some(listing))?.1)
     }
 
-    fn build(graph: &Graph, outputs: &[Array], listing: Option<Listing>) -> Result<(Self, String), JitError> {
-        let roots: Vec<Id> = outputs.iter().filter(|array| array.entries() > 0).map(|array| array.id).collect();
+    fn build(
+        graph: &Graph,
+        outputs: &[Array],
+        listing: Option<Listing>,
+    ) -> Result<(Self, String), JitError> {
+        let roots: Vec<Id> =
+            outputs.iter().filter(|array| array.entries() > 0).map(|array| array.id).collect();
         let [folded, expanded, unrolled] = [(); 3].map(|()| Graph::new(Rules::Machine));
         let ids = fold(graph, &roots, &folded)?;
         let ids = expand::expand(&folded, &ids, &expanded);
         let dims = outputs.iter().filter(|array| array.entries() > 0).map(|array| &array.dims);
         let pieces = unroll::unroll(&expanded, ids.into_iter().zip(dims), &unrolled);
         let plan = schedule::schedule(&unrolled, pieces);
-        let (native, memory, text) = Native::compile(listing, |code| emit::emit(&unrolled, &plan, code))?;
+        let (native, memory, text) =
+            Native::compile(listing, |code| emit::emit(&unrolled, &plan, code))?;
         let function = Self {
             native,
             input_len: input_len(graph, roots),
@@ -101,7 +107,8 @@ impl Function {
         assert!(input.len() >= self.input_len && output.len() >= self.output_len);
         assert!(scratch.0.len() >= self.scratch_len + memory::LINE);
         let start = scratch.0.as_mut_ptr();
-        let aligned = start.wrapping_add(start.addr().wrapping_neg() / size_of::<f64>() % memory::LINE);
+        let aligned =
+            start.wrapping_add(start.addr().wrapping_neg() / size_of::<f64>() % memory::LINE);
         // SAFETY: the code touches only the lengths checked above and its own constants. Every
         // offset in it was fixed at compile time, from positions clamped to their axes.
         unsafe { (self.native.entry)(input.as_ptr(), output.as_mut_ptr(), aligned) }

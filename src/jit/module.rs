@@ -53,7 +53,10 @@ fn host() -> Result<OwnedTargetIsa, JitError> {
     // A long function's spill area may be larger than the stack's guard page.
     flags.set("enable_probestack", "true").map_err(backend)?;
     flags.set("probestack_strategy", "inline").map_err(backend)?;
-    cranelift_native::builder().map_err(backend)?.finish(settings::Flags::new(flags)).map_err(backend)
+    cranelift_native::builder()
+        .map_err(backend)?
+        .finish(settings::Flags::new(flags))
+        .map_err(backend)
 }
 
 impl Native {
@@ -63,13 +66,17 @@ impl Native {
         body: impl FnOnce(&mut Code<'_>) -> Result<T, OutOfMemory>,
     ) -> Result<(Self, T, String), JitError> {
         let isa = host()?;
-        let lacks_fma = isa.isa_flags().iter().any(|flag| flag.name == "has_fma" && flag.as_bool() == Some(false));
+        let lacks_fma = isa
+            .isa_flags()
+            .iter()
+            .any(|flag| flag.name == "has_fma" && flag.as_bool() == Some(false));
         let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
         let mut context = module.make_context();
         context.func.signature.params.extend([AbiParam::new(types::I64); 3]);
 
         let mut workspace = FunctionBuilderContext::new();
-        let mut code = Code::new(FunctionBuilder::new(&mut context.func, &mut workspace), !lacks_fma);
+        let mut code =
+            Code::new(FunctionBuilder::new(&mut context.func, &mut workspace), !lacks_fma);
         let result = body(&mut code)?;
         code.builder.ins().return_(&[]);
         code.builder.finalize(module.target_config());
@@ -77,11 +84,14 @@ impl Native {
         let clif = (listing == Some(Listing::Clif)).then(|| context.func.display().to_string());
         context.set_disasm(listing == Some(Listing::Assembly));
         let id = module.declare_anonymous_function(&context.func.signature).map_err(backend)?;
-        module.define_function(id, &mut context).map_err(|error| backend(format_args!("{error:?}")))?;
+        module
+            .define_function(id, &mut context)
+            .map_err(|error| backend(format_args!("{error:?}")))?;
         let text = clif.or_else(|| context.compiled_code()?.vcode.clone()).unwrap_or_default();
         module.finalize_definitions().map_err(backend)?;
         // SAFETY: the function was declared with three pointers, in the host's calling convention.
-        let entry = unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };
+        let entry =
+            unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };
         Ok((Self { entry, module: ManuallyDrop::new(module) }, result, text))
     }
 }

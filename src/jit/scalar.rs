@@ -41,7 +41,9 @@ impl<'a> Emitter<'a, '_> {
             _ => !source.facts().open && kind(source) != Kind::Scalar,
         };
         match expr.node() {
-            Node::Gather(source, positions) if !is_stored(graph.expr(source)) && !expr.is_fixed() => {
+            Node::Gather(source, positions)
+                if !is_stored(graph.expr(source)) && !expr.is_fixed() =>
+            {
                 let moved = self.moved(expr, &positions, at)?;
                 self.scalar(graph.expr(source), &moved)
             }
@@ -62,14 +64,17 @@ impl<'a> Emitter<'a, '_> {
             }
             Node::Reduce(op, axis, a) => self.reduce(op, axis, graph.expr(a), at),
             Node::Stack(axis, entries) => self.entry_of_stack(&entries, at.along(axis), at),
-            Node::Scatter { source, over, to } => self.segment_sum(expr, graph.expr(source), &over, &to, at),
+            Node::Scatter { source, over, to } => {
+                self.segment_sum(expr, graph.expr(source), &over, &to, at)
+            }
             node => unreachable!("{node:?} is folded, expanded or stored before this"),
         }
     }
 
     fn binary(&mut self, op: Binary, a: Expr<'a>, b: Expr<'a>, at: &Position) -> Emitted<Value> {
         // A closed product with axes was computed by a kernel.
-        let factors = |e: Expr<'a>| self.factors(e).filter(|_| e.facts().open || e.axes().is_empty());
+        let factors =
+            |e: Expr<'a>| self.factors(e).filter(|_| e.facts().open || e.axes().is_empty());
         let (product, addend, negated) = match (op, factors(a), factors(b)) {
             (Binary::Add, _, Some(product)) => (product, a, [false, false]),
             (Binary::Add, Some(product), _) => (product, b, [false, false]),
@@ -80,9 +85,11 @@ impl<'a> Emitter<'a, '_> {
                 return Ok(self.code.binary(op, a, b));
             }
         };
-        let (c, x, y) = (self.scalar(addend, at)?, self.scalar(product[0], at)?, self.scalar(product[1], at)?);
-        let [x, c] = [(x, negated[0]), (c, negated[1])]
-            .map(|(value, negated)| if negated { self.code.unary(Unary::Neg, value) } else { value });
+        let (c, x, y) =
+            (self.scalar(addend, at)?, self.scalar(product[0], at)?, self.scalar(product[1], at)?);
+        let [x, c] = [(x, negated[0]), (c, negated[1])].map(|(value, negated)| {
+            if negated { self.code.unary(Unary::Neg, value) } else { value }
+        });
         Ok(self.code.mul_add(x, y, c))
     }
 
@@ -100,16 +107,27 @@ impl<'a> Emitter<'a, '_> {
     }
 
     /// The position that a gather reads at.
-    fn moved(&mut self, gather: Expr<'a>, positions: &[(Axis, Id)], at: &Position) -> Emitted<Position> {
+    fn moved(
+        &mut self,
+        gather: Expr<'a>,
+        positions: &[(Axis, Id)],
+        at: &Position,
+    ) -> Emitted<Position> {
         positions.iter().try_fold(at.clone(), |moved, &(axis, position)| {
-            let offsets = self.memory.offsets(gather, &self.graph.axes(position), &[axis], &[(axis, position)])?;
+            let offsets = self.memory.offsets(
+                gather,
+                &self.graph.axes(position),
+                &[axis],
+                &[(axis, position)],
+            )?;
             Ok(moved.with(axis, self.code.offset(&offsets, at)))
         })
     }
 
     fn reduce(&mut self, op: Reduction, axis: Axis, a: Expr<'a>, at: &Position) -> Emitted<Value> {
         if axis.len > WRITTEN_OUT {
-            return self.fold(op, 0.into(), axis.len.into(), |this, k| this.scalar(a, &at.with(axis, k)));
+            return self
+                .fold(op, 0.into(), axis.len.into(), |this, k| this.scalar(a, &at.with(axis, k)));
         }
         let first = self.scalar(a, &at.with(axis, 0))?;
         (1..axis.len).try_fold(first, |total, k| {
@@ -126,7 +144,8 @@ impl<'a> Emitter<'a, '_> {
         to: Count,
         term: impl FnOnce(&mut Self, Value) -> Emitted<Value>,
     ) -> Emitted<Value> {
-        let (total, identity) = (self.code.builder.declare_var(F64X2), self.code.number(op.identity()));
+        let (total, identity) =
+            (self.code.builder.declare_var(F64X2), self.code.number(op.identity()));
         self.code.builder.def_var(total, identity);
         let each = self.code.begin_loop(from, to, 1);
         let term = self.scoped(|this| term(this, each.counter))?;
@@ -150,7 +169,8 @@ impl<'a> Emitter<'a, '_> {
             return self.scalar(self.graph.expr(entries[position.known as usize]), at);
         }
         let position = self.code.integer(position);
-        let position = self.code.builder.ins().fcvt_from_sint(cranelift_codegen::ir::types::F64, position);
+        let position =
+            self.code.builder.ins().fcvt_from_sint(cranelift_codegen::ir::types::F64, position);
         let position = self.code.builder.ins().splat(F64X2, position);
         let nothing = self.code.number(0.0);
         entries.iter().enumerate().try_fold(nothing, |chosen, (k, &entry)| {
@@ -184,7 +204,9 @@ impl<'a> Emitter<'a, '_> {
 
     /// The loop that fills a recurrence's array.
     pub fn recurrence(&mut self, array: Expr<'a>) -> Emitted<()> {
-        let Node::Recur(recurrence) = array.node() else { unreachable!("the task is a recurrence") };
+        let Node::Recur(recurrence) = array.node() else {
+            unreachable!("the task is a recurrence")
+        };
         let (axis, body) = (recurrence.axis, self.graph.expr(recurrence.body));
         self.memory.share(recurrence.earlier, array)?;
         self.fill(array, 0.0)?;
@@ -199,8 +221,14 @@ impl<'a> Emitter<'a, '_> {
 
         let steps = self.code.begin_loop(0, axis.len, 1);
         let last = self.code.integer(axis.len - 1);
-        let step = if recurrence.backward { self.code.builder.ins().isub(last, steps.counter) } else { steps.counter };
-        let (nest, at) = self.code.begin_nest(&inner.without(&written_out), &Position::default().with(axis, step));
+        let step = if recurrence.backward {
+            self.code.builder.ins().isub(last, steps.counter)
+        } else {
+            steps.counter
+        };
+        let (nest, at) = self
+            .code
+            .begin_nest(&inner.without(&written_out), &Position::default().with(axis, step));
         self.scoped(|this| {
             Cursor::all(&written_out).try_for_each(|cursor| {
                 let at = at.join(&cursor);

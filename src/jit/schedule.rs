@@ -40,11 +40,21 @@ pub(super) enum Task {
     /// Computes a stream that is read outside its loop.
     Keep(Id),
     /// Adds a reduction's or a scatter's operand into its array.
-    Accumulate { array: Id, source: Id },
+    Accumulate {
+        array: Id,
+        source: Id,
+    },
     /// Writes entry `position` of a stack.
-    Entry { stack: Id, position: usize, source: Id },
+    Entry {
+        stack: Id,
+        position: usize,
+        source: Id,
+    },
     /// Writes the piece of output with this number.
-    Output { piece: usize, source: Id },
+    Output {
+        piece: usize,
+        source: Id,
+    },
     Recur(Id),
 }
 
@@ -93,18 +103,28 @@ fn piece_domain(piece: &Piece) -> Axes {
 pub(super) fn schedule(graph: &Graph, pieces: Vec<Piece>) -> Plan {
     let all = graph.reachable(pieces.iter().map(|piece| piece.id), |expr| !expr.is_fixed());
     let mut uses = FxHashMap::default();
-    let operands = all.iter().filter(|&&id| !graph.expr(id).is_fixed()).flat_map(|&id| graph.node(id).operands());
+    let operands = all
+        .iter()
+        .filter(|&&id| !graph.expr(id).is_fixed())
+        .flat_map(|&id| graph.node(id).operands());
     for id in operands.chain(pieces.iter().map(|piece| piece.id)) {
         *uses.entry(id).or_default() += 1;
     }
-    let order: Vec<Expr<'_>> = all.iter().map(|&id| graph.expr(id)).filter(|expr| !expr.facts().open).collect();
+    let order: Vec<Expr<'_>> =
+        all.iter().map(|&id| graph.expr(id)).filter(|expr| !expr.facts().open).collect();
     let mut stages = Stages { graph, earliest: FxHashMap::default() };
     for &expr in &order {
         let domain = domain(expr);
         let stage = sources(expr).into_iter().map(|id| stages.readable(id, domain.as_ref())).max();
         stages.earliest.insert(expr.id, stage.unwrap_or(0));
     }
-    let plan = Plan { pieces, uses, loops: BTreeMap::new(), home: FxHashMap::default(), kept: FxHashSet::default() };
+    let plan = Plan {
+        pieces,
+        uses,
+        loops: BTreeMap::new(),
+        home: FxHashMap::default(),
+        kept: FxHashSet::default(),
+    };
     stages.assign(&order, plan)
 }
 
@@ -142,7 +162,10 @@ impl Stages<'_> {
                 (Kind::Read | Kind::Scalar, _) => {}
                 (Kind::Stream, _) => {
                     let readers = readers.remove(&id).unwrap_or_default();
-                    let latest = readers.iter().map(|(stage, axes)| stage - usize::from(*axes != domain)).min();
+                    let latest = readers
+                        .iter()
+                        .map(|(stage, axes)| stage - usize::from(*axes != domain))
+                        .min();
                     slot.0 = latest.unwrap_or(slot.0);
                     plan.home.insert(id, slot.clone());
                     if readers.iter().any(|(stage, axes)| *stage != slot.0 || *axes != domain) {
@@ -151,11 +174,14 @@ impl Stages<'_> {
                     }
                 }
                 (_, Node::Stack(_, entries)) => {
-                    let entry = |(position, &source)| (slot.clone(), Task::Entry { stack: id, position, source });
+                    let entry = |(position, &source)| {
+                        (slot.clone(), Task::Entry { stack: id, position, source })
+                    };
                     tasks.extend(entries.iter().enumerate().rev().map(entry));
                 }
                 (_, Node::Recur(_)) => tasks.push((slot.clone(), Task::Recur(id))),
-                _ => tasks.push((slot.clone(), Task::Accumulate { array: id, source: sources(expr)[0] })),
+                _ => tasks
+                    .push((slot.clone(), Task::Accumulate { array: id, source: sources(expr)[0] })),
             }
             for source in sources(expr) {
                 readers.entry(source).or_default().push((slot.0, domain.clone()));

@@ -31,13 +31,15 @@ pub(super) fn unroll<'a>(
 ) -> Vec<Piece> {
     let order = graph.reachable(outputs.clone().map(|(id, _)| id), |_| true);
     let limit = choose_limit(graph, &order);
-    let mut pass = Unroller { graph, into, limit, pieces: FxHashMap::default(), whole: FxHashMap::default() };
+    let mut pass =
+        Unroller { graph, into, limit, pieces: FxHashMap::default(), whole: FxHashMap::default() };
     order.into_iter().for_each(|id| pass.visit(id));
 
     let (mut pieces, mut offset) = (Vec::new(), 0);
     for (id, dims) in outputs {
         let short = pass.short(&dims.iter().copied().collect());
-        let piece = |cursor| Piece { id: pass.at(id, &cursor).id, offset, dims: dims.clone(), cursor };
+        let piece =
+            |cursor| Piece { id: pass.at(id, &cursor).id, offset, dims: dims.clone(), cursor };
         pieces.extend(Cursor::all(&short).map(piece));
         offset += entries(dims);
     }
@@ -100,8 +102,10 @@ impl<'g> Unroller<'g> {
 
     fn visit(&mut self, id: Id) {
         let (node, open) = (self.graph.node(id), self.graph.facts(id).open);
-        if open || matches!(node, Node::Input(_) | Node::Table(_) | Node::Index(_) | Node::Recur(_)) {
-            let entire = |a| self.keeping(a, &Cursor::default(), &self.short(&self.graph.axes(a))).id;
+        if open || matches!(node, Node::Input(_) | Node::Table(_) | Node::Index(_) | Node::Recur(_))
+        {
+            let entire =
+                |a| self.keeping(a, &Cursor::default(), &self.short(&self.graph.axes(a))).id;
             self.whole.insert(id, self.into.build(node.map(entire)).id);
         }
         if !open {
@@ -120,12 +124,17 @@ impl<'g> Unroller<'g> {
                 slice if slice.axes().is_empty() => self.into.constant(slice.values()[0]),
                 slice => self.into.table(slice),
             },
-            Node::Input(_) | Node::Index(_) | Node::Recur(_) => self.read(self.into.expr(self.whole[&id]), cursor, &[]),
+            Node::Input(_) | Node::Index(_) | Node::Recur(_) => {
+                self.read(self.into.expr(self.whole[&id]), cursor, &[])
+            }
             Node::Reduce(op, axis, a) if axis.len <= self.limit => {
-                let terms: Vec<_> = (0..axis.len).map(|k| self.at(*a, &cursor.clone().with(*axis, k))).collect();
+                let terms: Vec<_> =
+                    (0..axis.len).map(|k| self.at(*a, &cursor.clone().with(*axis, k))).collect();
                 combine(op.operation(), &terms)
             }
-            Node::Stack(axis, items) if axis.len <= self.limit => self.at(items[cursor.offset(&[*axis])], cursor),
+            Node::Stack(axis, items) if axis.len <= self.limit => {
+                self.at(items[cursor.offset(&[*axis])], cursor)
+            }
             Node::Gather(source, at) => {
                 let (fixed, moving) = self.resolve(at, cursor);
                 let keep = self.short(&placed(at)).filter(|axis| fixed.get(axis).is_none());
@@ -136,7 +145,11 @@ impl<'g> Unroller<'g> {
     }
 
     /// Splits positions into those that are known and on short axes, and the rest.
-    fn resolve(&self, positions: &[(Axis, Id)], cursor: &Cursor) -> (Cursor, Vec<(Axis, Expr<'g>)>) {
+    fn resolve(
+        &self,
+        positions: &[(Axis, Id)],
+        cursor: &Cursor,
+    ) -> (Cursor, Vec<(Axis, Expr<'g>)>) {
         let (mut fixed, mut moving) = (Cursor::default(), Vec::new());
         for &(axis, position) in positions {
             let position = self.at(position, cursor);

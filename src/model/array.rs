@@ -59,8 +59,11 @@ impl<'g> Value<'g> {
     /// The same value, if its length does not vary.
     pub fn regular(self, span: Span) -> Lowered<Self> {
         if self.mask.is_some() {
-            let varies = Diagnostic::new("the length of this array changes with a loop variable").at(span, "its length varies");
-            return Err(varies.help("such an array can only be reduced, as in `sum(x[1..i])`").into());
+            let varies = Diagnostic::new("the length of this array changes with a loop variable")
+                .at(span, "its length varies");
+            return Err(varies
+                .help("such an array can only be reduced, as in `sum(x[1..i])`")
+                .into());
         }
         Ok(self)
     }
@@ -92,7 +95,9 @@ pub(super) fn truth(expr: Expr<'_>) -> Expr<'_> {
     fn is_truth(expr: Expr<'_>, depth: usize) -> bool {
         match expr.node() {
             Node::Binary(Less | LessOrEqual | Equal, ..) => true,
-            Node::Binary(Min | Max, a, b) if depth > 0 => [a, b].iter().all(|&id| is_truth(expr.graph.expr(id), depth - 1)),
+            Node::Binary(Min | Max, a, b) if depth > 0 => {
+                [a, b].iter().all(|&id| is_truth(expr.graph.expr(id), depth - 1))
+            }
             _ => false,
         }
     }
@@ -107,17 +112,25 @@ pub(super) fn combine<'g>(
 ) -> Lowered<Value<'g>> {
     let mut arrays = operands.iter().filter(|(value, _)| !value.dims.is_empty());
     let &(shaped, span) = arrays.next().unwrap_or(&operands[0]);
-    if let Some(&(other, other_span)) = arrays.find(|(other, _)| other.dims != shaped.dims || other.mask != shaped.mask) {
+    if let Some(&(other, other_span)) =
+        arrays.find(|(other, _)| other.dims != shaped.dims || other.mask != shaped.mask)
+    {
         return Err(mismatch(what, (shaped, span), (other, other_span)).into());
     }
     let exprs: Vec<Expr<'g>> = operands.iter().map(|(value, _)| value.expr).collect();
     Ok(shaped.map(|_| f(&exprs)))
 }
 
-fn mismatch(what: &str, (a, a_span): (&Value<'_>, Span), (b, b_span): (&Value<'_>, Span)) -> Diagnostic {
+fn mismatch(
+    what: &str,
+    (a, a_span): (&Value<'_>, Span),
+    (b, b_span): (&Value<'_>, Span),
+) -> Diagnostic {
     let (first, second) = (a.describe(), b.describe());
     let message = match a.dims == b.dims {
-        true => format!("{what} needs equal shapes, but these lengths differ for some value of a loop variable"),
+        true => format!(
+            "{what} needs equal shapes, but these lengths differ for some value of a loop variable"
+        ),
         false => format!("{what} needs equal shapes, but has {first} and {second}"),
     };
     let help = match what == "`*`" && a.dims.len().max(b.dims.len()) == 2 {
@@ -129,7 +142,11 @@ fn mismatch(what: &str, (a, a_span): (&Value<'_>, Span), (b, b_span): (&Value<'_
 
 impl<'g> Scope<'g> {
     /// `a @ b`, for vectors and matrices.
-    pub fn matrix_product(&self, (a, a_span): (&Value<'g>, Span), (b, b_span): (&Value<'g>, Span)) -> Lowered<Value<'g>> {
+    pub fn matrix_product(
+        &self,
+        (a, a_span): (&Value<'g>, Span),
+        (b, b_span): (&Value<'g>, Span),
+    ) -> Lowered<Value<'g>> {
         let (a, b) = (a.clone().regular(a_span)?, b.clone().regular(b_span)?);
         let (left, right) = (a.shape(), b.shape());
         let fits = (1..=2).contains(&left.len()) && (1..=2).contains(&right.len());
@@ -138,11 +155,17 @@ impl<'g> Scope<'g> {
                 true => "the left's last size must be the right's first; `transpose` may help",
                 false => "`@` takes vectors and matrices; for a scalar write `*`",
             };
-            let wrong = Diagnostic::new(format!("`@` cannot multiply {} by {}", a.describe(), b.describe()));
+            let wrong = Diagnostic::new(format!(
+                "`@` cannot multiply {} by {}",
+                a.describe(),
+                b.describe()
+            ));
             return Err(wrong.at(a_span, a.describe()).at(b_span, b.describe()).help(help).into());
         }
         let rows = left.len() - 1;
-        let all = self.loops.fresh_dims(left[..rows].iter().chain(&right[1..]).chain([&right[0]]).copied());
+        let all = self
+            .loops
+            .fresh_dims(left[..rows].iter().chain(&right[1..]).chain([&right[0]]).copied());
         let (dims, shared) = all.split_at(all.len() - 1);
         let a = a.along([&dims[..rows], shared].concat().into());
         let b = b.along([shared, &dims[rows..]].concat().into());
@@ -166,11 +189,18 @@ impl<'g> Scope<'g> {
         const MOST_ENTRIES: usize = 1_000_000_000;
         const MOST_NODES: usize = 4_000_000;
         if entries(&value.expr.axes().union(&value.dims.iter().copied().collect())) > MOST_ENTRIES {
-            return Err(Diagnostic::new("an array may have at most 10^9 entries").at(span, "over all its loops, this has more").into());
+            return Err(Diagnostic::new("an array may have at most 10^9 entries")
+                .at(span, "over all its loops, this has more")
+                .into());
         }
         if self.graph.size() > MOST_NODES {
-            let large = Diagnostic::new("a model may have at most 4,000,000 operations, with its functions written out");
-            return Err(large.at(span, "the limit is reached here").help("a generator or an array counts once, however long it is").into());
+            let large = Diagnostic::new(
+                "a model may have at most 4,000,000 operations, with its functions written out",
+            );
+            return Err(large
+                .at(span, "the limit is reached here")
+                .help("a generator or an array counts once, however long it is")
+                .into());
         }
         Ok(())
     }

@@ -48,7 +48,10 @@ const BUILT_INS: &[(&str, BuiltIn)] = {
         ("cosh", Primitive(Unary::Cosh)),
         ("tanh", Primitive(Unary::Tanh)),
         ("sigmoid", Primitive(Unary::Sigmoid)),
-        ("logit", Formula(|p| p.as_unary(Unary::Sigmoid).unwrap_or_else(|| p.log() - (-p).log1p()))),
+        (
+            "logit",
+            Formula(|p| p.as_unary(Unary::Sigmoid).unwrap_or_else(|| p.log() - (-p).log1p())),
+        ),
         ("softplus", Primitive(Unary::Softplus)),
         ("lgamma", Primitive(Unary::Lgamma)),
         ("erf", Primitive(Unary::Erf)),
@@ -93,8 +96,11 @@ fn product<'g>(x: &Value<'g>) -> Expr<'g> {
     const WRITTEN_OUT: usize = 64;
     let factors = x.mask.map_or(x.expr, |mask| mask.select(x.expr, 1.0));
     if entries(&x.dims) <= WRITTEN_OUT {
-        let factor = |cursor: Cursor| cursor.iter().fold(factors, |entry, (axis, i)| entry.at(axis, i));
-        return Cursor::all(&x.dims).map(factor).fold(factors.constant(1.0), |product, factor| product * factor);
+        let factor =
+            |cursor: Cursor| cursor.iter().fold(factors, |entry, (axis, i)| entry.at(axis, i));
+        return Cursor::all(&x.dims)
+            .map(factor)
+            .fold(factors.constant(1.0), |product, factor| product * factor);
     }
     let negatives = factors.lt(0.0).sum(&x.dims);
     (1.0 - 2.0 * modulo(negatives, factors.constant(2.0))) * factors.abs().log().sum(&x.dims).exp()
@@ -111,7 +117,12 @@ fn modulo<'g>(a: Expr<'g>, b: Expr<'g>) -> Expr<'g> {
 }
 
 impl<'g> Scope<'g> {
-    pub fn built_in(&mut self, name: &Name, arguments: &[(Value<'g>, Span)], span: Span) -> Lowered<Value<'g>> {
+    pub fn built_in(
+        &mut self,
+        name: &Name,
+        arguments: &[(Value<'g>, Span)],
+        span: Span,
+    ) -> Lowered<Value<'g>> {
         let text = name.text.as_str();
         let density = text.strip_suffix("_lpdf").or_else(|| text.strip_suffix("_lpmf"));
         if let Some(distribution) = density.and_then(Distribution::find) {
@@ -139,17 +150,30 @@ impl<'g> Scope<'g> {
             BuiltIn::Mod => combine(&what, &operands, |x| modulo(x[0], x[1])),
             BuiltIn::Dot if first.dims.len() != operands[1].0.dims.len() => {
                 let (a, b) = (first.describe(), operands[1].0.describe());
-                let unequal = Diagnostic::new(format!("`dot` needs equal shapes, but has {a} and {b}"));
-                Err(unequal.at(operands[0].1, a).at(operands[1].1, b).help("the matrix product is `@`").into())
+                let unequal =
+                    Diagnostic::new(format!("`dot` needs equal shapes, but has {a} and {b}"));
+                Err(unequal
+                    .at(operands[0].1, a)
+                    .at(operands[1].1, b)
+                    .help("the matrix product is `@`")
+                    .into())
             }
             BuiltIn::Dot => Ok(Value::scalar(combine(&what, &operands, |x| x[0] * x[1])?.sum())),
-            BuiltIn::Transpose => Ok(self.adopt(&Value { dims: first.dims.iter().rev().copied().collect(), ..first.clone() })),
+            BuiltIn::Transpose => Ok(self.adopt(&Value {
+                dims: first.dims.iter().rev().copied().collect(),
+                ..first.clone()
+            })),
         }
     }
 
     fn unknown_function(&self, Name { text, span }: &Name) -> Diagnostic {
-        let densities: Vec<String> = distribution::names().map(|name| format!("{name}_lpdf")).collect();
-        let known = BUILT_INS.iter().map(|(name, _)| *name).chain(self.functions()).chain(densities.iter().map(String::as_str));
+        let densities: Vec<String> =
+            distribution::names().map(|name| format!("{name}_lpdf")).collect();
+        let known = BUILT_INS
+            .iter()
+            .map(|(name, _)| *name)
+            .chain(self.functions())
+            .chain(densities.iter().map(String::as_str));
         let help = if Distribution::find(text).is_some() {
             format!("write `y ~ {text}(…)`, or `{text}_lpdf(y, …)` for the log density")
         } else if self.global(text).is_some() {
@@ -163,6 +187,8 @@ impl<'g> Scope<'g> {
         } else {
             format!("define it first, with `fn {text}(…) = …`")
         };
-        Diagnostic::new(format!("there is no function `{text}`")).at(*span, "unknown function").help(help)
+        Diagnostic::new(format!("there is no function `{text}`"))
+            .at(*span, "unknown function")
+            .help(help)
     }
 }

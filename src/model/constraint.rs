@@ -7,9 +7,15 @@ use crate::symbolic::{Axes, Axis, Dims, Expr, Reduction};
 
 #[derive(Clone, Copy)]
 pub(super) enum Constraint<'g> {
-    Bounds { lower: Option<Expr<'g>>, upper: Option<Expr<'g>> },
+    Bounds {
+        lower: Option<Expr<'g>>,
+        upper: Option<Expr<'g>>,
+    },
     /// Increasing along the last dimension.
-    Ordered { lower: Option<Expr<'g>>, upper: Option<Expr<'g>> },
+    Ordered {
+        lower: Option<Expr<'g>>,
+        upper: Option<Expr<'g>>,
+    },
     /// Positive, and summing to 1 along the last dimension.
     Simplex,
 }
@@ -17,7 +23,9 @@ pub(super) enum Constraint<'g> {
 impl<'g> Constraint<'g> {
     /// The dimensions of the unconstrained coordinates of a param with these.
     pub fn free_dims(self, dims: &[Axis]) -> Dims {
-        let lose_one = |(k, dim): (usize, &Axis)| dim.len - usize::from(matches!(self, Self::Simplex) && k + 1 == dims.len());
+        let lose_one = |(k, dim): (usize, &Axis)| {
+            dim.len - usize::from(matches!(self, Self::Simplex) && k + 1 == dims.len())
+        };
         Axes::default().fresh_dims(dims.iter().enumerate().map(lose_one))
     }
 
@@ -28,7 +36,9 @@ impl<'g> Constraint<'g> {
             (Self::Simplex, Some(&last)) => {
                 // The last entry's coordinate is held at 0.
                 let position = z.graph.index(last);
-                let padded = position.lt((last.len - 1) as f64).select(z.rename(&self.free_dims(dims), dims), 0.0);
+                let padded = position
+                    .lt((last.len - 1) as f64)
+                    .select(z.rename(&self.free_dims(dims), dims), 0.0);
                 (padded.softmax(last), padded - padded.reduce(Reduction::LogSumExp, last))
             }
             (Self::Bounds { lower: Some(lower), upper: None }, _) => (lower + z.exp(), z),
@@ -44,10 +54,13 @@ impl<'g> Constraint<'g> {
 
     /// The coordinates of the value `x`; they are not finite if it breaks the constraint.
     pub fn invert(self, x: Expr<'g>, dims: &[Axis]) -> Expr<'g> {
-        let shifted = |x: Expr<'g>, axis: Axis, by: f64| x.gather([(axis, x.graph.index(axis) + by)]);
+        let shifted =
+            |x: Expr<'g>, axis: Axis, by: f64| x.gather([(axis, x.graph.index(axis) + by)]);
         match (self, dims.last()) {
             (Self::Ordered { lower: None, upper: Some(upper) }, Some(&last)) => {
-                (is_at(x, last, last.len.saturating_sub(1)).select(upper, shifted(x, last, 1.0)) - x).log()
+                (is_at(x, last, last.len.saturating_sub(1)).select(upper, shifted(x, last, 1.0))
+                    - x)
+                    .log()
             }
             (Self::Ordered { lower, upper }, Some(&last)) => {
                 let above = lower.map_or(x, |lower| x - lower);
@@ -57,11 +70,17 @@ impl<'g> Constraint<'g> {
             }
             (Self::Simplex, Some(&last)) => {
                 let ratios = x.log() - x.at(last, last.len - 1).log();
-                (x.sum(&[last]) - 1.0).abs().lt(1e-6).select(ratios, f64::NAN).rename(dims, &self.free_dims(dims))
+                (x.sum(&[last]) - 1.0)
+                    .abs()
+                    .lt(1e-6)
+                    .select(ratios, f64::NAN)
+                    .rename(dims, &self.free_dims(dims))
             }
             (Self::Bounds { lower: Some(lower), upper: None }, _) => (x - lower).log(),
             (Self::Bounds { lower: None, upper: Some(upper) }, _) => (upper - x).log(),
-            (Self::Bounds { lower: Some(lower), upper: Some(upper) }, _) => (x - lower).log() - (upper - x).log(),
+            (Self::Bounds { lower: Some(lower), upper: Some(upper) }, _) => {
+                (x - lower).log() - (upper - x).log()
+            }
             _ => x,
         }
     }
@@ -72,7 +91,12 @@ fn is_at(within: Expr<'_>, axis: Axis, position: usize) -> Expr<'_> {
 }
 
 /// The entries, and the log-slope that each adds to the Jacobian.
-fn ordered<'g>(z: Expr<'g>, lower: Option<Expr<'g>>, upper: Option<Expr<'g>>, axis: Axis) -> (Expr<'g>, Expr<'g>) {
+fn ordered<'g>(
+    z: Expr<'g>,
+    lower: Option<Expr<'g>>,
+    upper: Option<Expr<'g>>,
+    axis: Axis,
+) -> (Expr<'g>, Expr<'g>) {
     match (lower, upper) {
         (None, None) => {
             let first = is_at(z, axis, 0);
@@ -96,7 +120,8 @@ fn cumulative(steps: Expr<'_>, axis: Axis, backward: bool) -> Expr<'_> {
     if axis.len > WRITTEN_OUT {
         let earlier = graph.earlier(steps.axes());
         let (start, back) = if backward { (axis.len - 1, 1.0) } else { (0, -1.0) };
-        let before = is_at(steps, axis, start).select(0.0, earlier.gather([(axis, graph.index(axis) + back)]));
+        let before = is_at(steps, axis, start)
+            .select(0.0, earlier.gather([(axis, graph.index(axis) + back)]));
         return (before + steps).recur(earlier, axis, backward);
     }
     let mut sums: Vec<_> = (0..axis.len).map(|k| steps.at(axis, k)).collect();

@@ -20,36 +20,59 @@ impl<'g> Scope<'g> {
     pub fn fixed(&mut self, tree: &'g tree::Expr, what: &str) -> Lowered<(Table, Dims)> {
         let value = self.regular(tree)?;
         if !value.expr.is_fixed() {
-            return Err(Diagnostic::new(format!("{what} cannot depend on a param")).at(tree.span, "not known before sampling").into());
+            return Err(Diagnostic::new(format!("{what} cannot depend on a param"))
+                .at(tree.span, "not known before sampling")
+                .into());
         }
         let table = Table::from_rows(&value.dims, value.expr.value()?.to_rows(&value.dims)?)?;
         if table.values().iter().any(|x| x.is_nan()) {
-            return Err(Diagnostic::new(format!("{what} is undefined")).at(tree.span, "this is not a number").into());
+            return Err(Diagnostic::new(format!("{what} is undefined"))
+                .at(tree.span, "this is not a number")
+                .into());
         }
         Ok((table, value.dims))
     }
 
     pub fn constant(&mut self, name: &'g Name, tree: &'g tree::Expr) -> Lowered<()> {
         let (table, dims) = self.fixed(tree, "a `const`")?;
-        self.define(&name.text, name.span, Role::Const, &Value::new(self.graph.table(table), dims))?;
+        self.define(
+            &name.text,
+            name.span,
+            Role::Const,
+            &Value::new(self.graph.table(table), dims),
+        )?;
         Ok(())
     }
 
     fn size(&mut self, tree: &'g tree::Expr) -> Lowered<usize> {
         let size = self.whole(tree, "a size")?.value()?.values()[0];
         if size < 0.0 {
-            return Err(Diagnostic::new(format!("a size cannot be negative, but this is {size}")).at(tree.span, "negative").into());
+            return Err(Diagnostic::new(format!("a size cannot be negative, but this is {size}"))
+                .at(tree.span, "negative")
+                .into());
         }
         Ok(size as usize)
     }
 
-    pub fn data(&mut self, name: &'g Name, sizes: &'g [tree::Expr], whole: bool, field: &str, data: &Data) -> Lowered<()> {
-        let found = on_data(|| data.field(field, sizes.len(), whole)).map_err(|fault| fault.at(name.span, "declared here"))?;
-        let data::Array { shape, values, labels } = found.ok_or_else(|| self.missing(name, field, data))?;
+    pub fn data(
+        &mut self,
+        name: &'g Name,
+        sizes: &'g [tree::Expr],
+        whole: bool,
+        field: &str,
+        data: &Data,
+    ) -> Lowered<()> {
+        let found = on_data(|| data.field(field, sizes.len(), whole))
+            .map_err(|fault| fault.at(name.span, "declared here"))?;
+        let data::Array { shape, values, labels } =
+            found.ok_or_else(|| self.missing(name, field, data))?;
         let mut declared = Vec::new();
         for (size, &found) in sizes.iter().zip(&shape) {
-            if let ExprKind::Name(text) = &size.kind && self.global(text).is_none() {
-                let stated = data.size(text).filter(|stated| *stated >= 0.0 && stated.fract() == 0.0);
+            if let ExprKind::Name(text) = &size.kind
+                && self.global(text).is_none()
+            {
+                let stated =
+                    data.size(text).filter(|stated| *stated >= 0.0 && stated.fract() == 0.0);
                 let table = self.graph.table(Table::scalar(stated.unwrap_or(found as f64)));
                 self.define(text, size.span, Role::Size, &Value::scalar(table))?;
             }
@@ -58,9 +81,18 @@ impl<'g> Scope<'g> {
         if declared != shape && !(values.is_empty() && declared.contains(&0)) {
             let differs = (0..sizes.len()).find(|&k| declared[k] != shape[k]).unwrap_or(0);
             let (text, size) = (self.texts.excerpt(sizes[differs].span), declared[differs]);
-            let stated = if text == size.to_string() { format!("its size is declared as {size}") } else { format!("`{text}` is {size}") };
-            let disagree = Diagnostic::new(format!("in the data `{field}` is {}, but {stated}", describe(&shape)));
-            return Err(disagree.at(sizes[differs].span, format!("this is {size}, not {}", shape[differs])).into());
+            let stated = if text == size.to_string() {
+                format!("its size is declared as {size}")
+            } else {
+                format!("`{text}` is {size}")
+            };
+            let disagree = Diagnostic::new(format!(
+                "in the data `{field}` is {}, but {stated}",
+                describe(&shape)
+            ));
+            return Err(disagree
+                .at(sizes[differs].span, format!("this is {size}, not {}", shape[differs]))
+                .into());
         }
         let dims = Axes::default().fresh_dims(declared);
         let table = self.graph.table(on_data(|| Table::from_rows(&dims, values))?);
@@ -71,24 +103,47 @@ impl<'g> Scope<'g> {
     fn missing(&self, name: &Name, field: &str, data: &Data) -> Diagnostic {
         let files: Vec<String> = data.files().map(|file| file.display().to_string()).collect();
         if files.is_empty() {
-            let beside = ["json", "csv"].map(|extension| self.texts.files[0].name.with_extension(extension));
-            let help = format!("pass `--data FILE`, or save the data as {} or {}", beside[0].display(), beside[1].display());
-            return Diagnostic::new(format!("the model needs `{field}`, but there is no data")).at(name.span, "declared here").help(help);
+            let beside =
+                ["json", "csv"].map(|extension| self.texts.files[0].name.with_extension(extension));
+            let help = format!(
+                "pass `--data FILE`, or save the data as {} or {}",
+                beside[0].display(),
+                beside[1].display()
+            );
+            return Diagnostic::new(format!("the model needs `{field}`, but there is no data"))
+                .at(name.span, "declared here")
+                .help(help);
         }
         let help = match closest(field, data.names()) {
-            Some(near) => format!("did you mean `{near}`? `data {} from \"{near}\"` reads a field of another name", name.text),
-            None => format!("the data has: {}", data.names().take(20).collect::<Vec<_>>().join(", ")),
+            Some(near) => format!(
+                "did you mean `{near}`? `data {} from \"{near}\"` reads a field of another name",
+                name.text
+            ),
+            None => {
+                format!("the data has: {}", data.names().take(20).collect::<Vec<_>>().join(", "))
+            }
         };
-        Diagnostic::new(format!("there is no `{field}` in {}", files.join(" or "))).at(name.span, "declared here").help(help)
+        Diagnostic::new(format!("there is no `{field}` in {}", files.join(" or ")))
+            .at(name.span, "declared here")
+            .help(help)
     }
 
     /// Declares a param whose coordinates start at `offset`.
-    pub fn param(&mut self, name: &'g Name, sizes: &'g [tree::Expr], support: &'g Support, offset: usize) -> Lowered<Declared<'g>> {
-        let dims = Axes::default().fresh_dims(sizes.iter().map(|size| self.size(size)).collect::<Lowered<Vec<_>>>()?);
+    pub fn param(
+        &mut self,
+        name: &'g Name,
+        sizes: &'g [tree::Expr],
+        support: &'g Support,
+        offset: usize,
+    ) -> Lowered<Declared<'g>> {
+        let dims = Axes::default()
+            .fresh_dims(sizes.iter().map(|size| self.size(size)).collect::<Lowered<Vec<_>>>()?);
         let (constraint, levels) = self.support(name, &dims, support)?;
         let free = constraint.free_dims(&dims);
         if entries(&free).saturating_add(offset) > MOST_UNKNOWNS {
-            return Err(Diagnostic::new("a model may have at most 10^6 unknowns").at(name.span, "this goes past the limit").into());
+            return Err(Diagnostic::new("a model may have at most 10^6 unknowns")
+                .at(name.span, "this goes past the limit")
+                .into());
         }
         let extremes = levels.as_ref().map(|levels| match levels {
             Levels::Range(first, last) => [*first, *last].map(Number::new),
@@ -98,17 +153,34 @@ impl<'g> Scope<'g> {
         let (value, log_jacobian) = constraint.apply(input, &dims);
         let (free, value) = (Value::new(input, free).array(), Value::new(value, dims));
         self.define(&name.text, name.span, Role::Param, &value)?;
-        let param = Param { name: name.text.clone(), span: name.span, free, offset, value: value.array(), levels, init: None };
+        let param = Param {
+            name: name.text.clone(),
+            span: name.span,
+            free,
+            offset,
+            value: value.array(),
+            levels,
+            init: None,
+        };
         Ok((param, constraint, log_jacobian))
     }
 
-    fn support(&mut self, name: &Name, dims: &Dims, support: &'g Support) -> Lowered<(Constraint<'g>, Option<Levels>)> {
-        let needs_vector = |what: &str, least: usize| match dims.last().is_some_and(|last| last.len >= least) {
-            true => Ok(()),
-            false => Err(Diagnostic::new(format!("`{what}` needs a vector with entries")).at(name.span, format!("give it a size, as in `{}[K]`", name.text))),
-        };
+    fn support(
+        &mut self,
+        name: &Name,
+        dims: &Dims,
+        support: &'g Support,
+    ) -> Lowered<(Constraint<'g>, Option<Levels>)> {
+        let needs_vector =
+            |what: &str, least: usize| match dims.last().is_some_and(|last| last.len >= least) {
+                true => Ok(()),
+                false => Err(Diagnostic::new(format!("`{what}` needs a vector with entries"))
+                    .at(name.span, format!("give it a size, as in `{}[K]`", name.text))),
+            };
         let levels = match support {
-            Support::Simplex => return Ok((needs_vector("simplex", 1).map(|()| Constraint::Simplex)?, None)),
+            Support::Simplex => {
+                return Ok((needs_vector("simplex", 1).map(|()| Constraint::Simplex)?, None));
+            }
             Support::Real { lower, upper, ordered: true } => {
                 needs_vector("ordered", 0)?;
                 let (lower, upper) = self.bounds(&Dims::new(), lower.as_ref(), upper.as_ref())?;
@@ -120,11 +192,15 @@ impl<'g> Scope<'g> {
             }
             Support::Set(items) => self.set(name, items)?,
             Support::Range { first, last } => {
-                let mut end = |tree| -> Lowered<f64> { Ok(self.whole(tree, "the end of a range")?.value()?.values()[0]) };
+                let mut end = |tree| -> Lowered<f64> {
+                    Ok(self.whole(tree, "the end of a range")?.value()?.values()[0])
+                };
                 let (from, to) = (end(first)?, end(last)?);
                 if from > to || from.abs().max(to.abs()) > 1e15 {
                     let why = if from > to { "is empty" } else { "goes beyond ±10^15" };
-                    return Err(Diagnostic::new(format!("the range of `{}` {why}", name.text)).at(first.span.to(last.span), format!("{from}..{to}")).into());
+                    return Err(Diagnostic::new(format!("the range of `{}` {why}", name.text))
+                        .at(first.span.to(last.span), format!("{from}..{to}"))
+                        .into());
                 }
                 Levels::Range(from, to)
             }
@@ -135,12 +211,16 @@ impl<'g> Scope<'g> {
     fn set(&mut self, name: &Name, items: &'g [tree::Expr]) -> Lowered<Levels> {
         let mut values = Vec::new();
         for item in items {
-            values.extend(self.fixed(item, "a value of a discrete param")?.0.values().iter().map(|x| x + 0.0));
+            values.extend(
+                self.fixed(item, "a value of a discrete param")?.0.values().iter().map(|x| x + 0.0),
+            );
         }
         values.sort_by(f64::total_cmp);
         values.dedup();
         if values.is_empty() || values.iter().any(|x| x.is_infinite()) {
-            return Err(Diagnostic::new(format!("`{}` needs a set of finite values", name.text)).at(name.span, "declared here").into());
+            return Err(Diagnostic::new(format!("`{}` needs a set of finite values", name.text))
+                .at(name.span, "declared here")
+                .into());
         }
         Ok(Levels::Set(values))
     }
@@ -151,30 +231,46 @@ impl<'g> Scope<'g> {
         lower: Option<&'g tree::Expr>,
         upper: Option<&'g tree::Expr>,
     ) -> Lowered<(Option<Expr<'g>>, Option<Expr<'g>>)> {
-        let (from, to) = (self.bound(dims, lower, f64::NEG_INFINITY)?, self.bound(dims, upper, f64::INFINITY)?);
-        if let (Some((from, first)), Some((to, second))) = (from, to) && from.lt(to).is_fixed() {
+        let (from, to) =
+            (self.bound(dims, lower, f64::NEG_INFINITY)?, self.bound(dims, upper, f64::INFINITY)?);
+        if let (Some((from, first)), Some((to, second))) = (from, to)
+            && from.lt(to).is_fixed()
+        {
             let found = self.violation(&Value::new(from, dims.clone()), from.lt(to))?;
             if found.is_some() {
-                return Err(Diagnostic::new("the lower bound must be below the upper").at(first, "lower").at(second, "upper").into());
+                return Err(Diagnostic::new("the lower bound must be below the upper")
+                    .at(first, "lower")
+                    .at(second, "upper")
+                    .into());
             }
         }
         Ok((from.map(|(from, _)| from), to.map(|(to, _)| to)))
     }
 
     /// A bound, unless it is `absent`.
-    fn bound(&mut self, dims: &Dims, tree: Option<&'g tree::Expr>, absent: f64) -> Lowered<Option<(Expr<'g>, Span)>> {
+    fn bound(
+        &mut self,
+        dims: &Dims,
+        tree: Option<&'g tree::Expr>,
+        absent: f64,
+    ) -> Lowered<Option<(Expr<'g>, Span)>> {
         let Some(tree) = tree else { return Ok(None) };
         let bound = self.regular(tree)?;
         if !bound.dims.is_empty() && bound.dims != *dims {
-            let shapes = if dims.is_empty() { "a scalar" } else { "a scalar, or have the param's shape" };
-            return Err(Diagnostic::new(format!("this bound must be {shapes}")).at(tree.span, bound.describe()).into());
+            let shapes =
+                if dims.is_empty() { "a scalar" } else { "a scalar, or have the param's shape" };
+            return Err(Diagnostic::new(format!("this bound must be {shapes}"))
+                .at(tree.span, bound.describe())
+                .into());
         }
         if bound.expr.is_fixed() {
             if self.violation(&bound, bound.expr.equals(absent))?.is_none() {
                 return Ok(None);
             }
             if let Some((found, _)) = self.violation(&bound, bound.expr.abs().lt(f64::INFINITY))? {
-                return Err(Diagnostic::new(format!("this bound cannot be {found}")).at(tree.span, "not finite").into());
+                return Err(Diagnostic::new(format!("this bound cannot be {found}"))
+                    .at(tree.span, "not finite")
+                    .into());
             }
         }
         Ok(Some((bound.expr, tree.span)))

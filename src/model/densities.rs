@@ -82,8 +82,16 @@ pub(super) const DISTRIBUTIONS: &[Distribution] = &[
     distribution!(poisson_log(y: Count | alpha: Real) = [y * alpha - alpha.exp(), -(y + 1.0).lgamma()]),
     distribution!(neg_binomial_2(y: Count | mu: Positive, phi: Positive) = negative_binomial(y, mu.log(), phi)),
     distribution!(neg_binomial_2_log(y: Count | eta: Real, phi: Positive) = negative_binomial(y, eta, phi)),
-    Distribution { name: "dirichlet", arguments: &[("y", Positive), ("alpha", Positive)], form: Form::Dirichlet },
-    Distribution { name: "multi_normal", arguments: &[("y", Real), ("mu", Real), ("Sigma", Real)], form: Form::MultiNormal },
+    Distribution {
+        name: "dirichlet",
+        arguments: &[("y", Positive), ("alpha", Positive)],
+        form: Form::Dirichlet,
+    },
+    Distribution {
+        name: "multi_normal",
+        arguments: &[("y", Real), ("mu", Real), ("Sigma", Real)],
+        form: Form::MultiNormal,
+    },
 ];
 
 fn normal<'g>(y: Expr<'g>, mu: Expr<'g>, sigma: Expr<'g>) -> [Expr<'g>; 2] {
@@ -102,5 +110,10 @@ fn log_choose<'g>(n: Expr<'g>, k: Expr<'g>) -> Expr<'g> {
 
 fn negative_binomial<'g>(y: Expr<'g>, log_mean: Expr<'g>, phi: Expr<'g>) -> [Expr<'g>; 4] {
     let log_odds = log_mean - phi.log();
-    [-phi * log_odds.softplus(), -y * (-log_odds).softplus(), (y + phi).lgamma() - phi.lgamma(), -(y + 1.0).lgamma()]
+    [
+        -phi * log_odds.softplus(),
+        -y * (-log_odds).softplus(),
+        (y + phi).lgamma() - phi.lgamma(),
+        -(y + 1.0).lgamma(),
+    ]
 }

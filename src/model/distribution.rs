@@ -41,7 +41,9 @@ impl Domain {
     /// 1 where `x` is inside, given all the arguments.
     fn contains<'g>(self, x: Expr<'g>, all: &[Expr<'g>]) -> Expr<'g> {
         // For a bounded param, either the ranges or the distance from the bound will settle this.
-        let ordered = |a: Expr<'g>, b: Expr<'g>| Some((b - a).ge(0.0)).filter(|known| known.is(1.0)).unwrap_or(a.le(b));
+        let ordered = |a: Expr<'g>, b: Expr<'g>| {
+            Some((b - a).ge(0.0)).filter(|known| known.is(1.0)).unwrap_or(a.le(b))
+        };
         let finite = x.abs().lt(f64::INFINITY);
         match self {
             Self::Real => finite,
@@ -92,19 +94,28 @@ impl Distribution {
 
 impl<'g> Scope<'g> {
     /// The log density of the first argument, summed over entries.
-    pub fn log_density(&mut self, distribution: &Distribution, arguments: &[(Value<'g>, Span)]) -> Lowered<Expr<'g>> {
+    pub fn log_density(
+        &mut self,
+        distribution: &Distribution,
+        arguments: &[(Value<'g>, Span)],
+    ) -> Lowered<Expr<'g>> {
         let operands: Vec<_> = arguments.iter().map(|(value, span)| (value, *span)).collect();
         let exprs: Vec<Expr<'g>> = arguments.iter().map(|(value, _)| value.expr).collect();
         let (shape, mut terms) = match distribution.form {
-            Form::Entries(terms) => (combine(&format!("`{}`", distribution.name), &operands, |x| x[0])?, terms(&exprs)),
+            Form::Entries(terms) => {
+                (combine(&format!("`{}`", distribution.name), &operands, |x| x[0])?, terms(&exprs))
+            }
             Form::Dirichlet => self.dirichlet(operands[0], operands[1])?,
             Form::MultiNormal => self.multi_normal(operands[0], operands[1], operands[2])?,
         };
         for (&(role, domain), (value, span)) in distribution.arguments.iter().zip(arguments) {
-            let wall = self.check_domain((distribution.name, role), domain, (value, *span), &exprs)?;
+            let wall =
+                self.check_domain((distribution.name, role), domain, (value, *span), &exprs)?;
             terms.extend(wall.map(|inside| inside.select(0.0, f64::NEG_INFINITY)));
         }
-        Ok(terms.into_iter().fold(self.graph.constant(0.0), |sum, term| sum + shape.map(|_| term).sum()))
+        Ok(terms
+            .into_iter()
+            .fold(self.graph.constant(0.0), |sum, term| sum + shape.map(|_| term).sum()))
     }
 
     /// Data outside the domain is an error. For a param that may leave it, gives the condition that
@@ -117,10 +128,18 @@ impl<'g> Scope<'g> {
         all: &[Expr<'g>],
     ) -> Lowered<Option<Expr<'g>>> {
         let inside = domain.contains(value.expr, all);
-        let role = if role == "y" { format!("a value of `{distribution}`") } else { format!("the `{role}` of `{distribution}`") };
+        let role = if role == "y" {
+            format!("a value of `{distribution}`")
+        } else {
+            format!("the `{role}` of `{distribution}`")
+        };
         let needs = format!("{role} must be {}", domain.describe());
-        if matches!(domain, Domain::Binary | Domain::Count | Domain::Successes) && value.expr.facts().dependence == Dependence::Real {
-            return Err(Diagnostic::new(needs).at(span, "this varies continuously with a param").into());
+        if matches!(domain, Domain::Binary | Domain::Count | Domain::Successes)
+            && value.expr.facts().dependence == Dependence::Real
+        {
+            return Err(Diagnostic::new(needs)
+                .at(span, "this varies continuously with a param")
+                .into());
         }
         if !value.expr.is_fixed() || !inside.is_fixed() {
             let inside = if domain == Domain::NonNegative { value.expr.ge(0.0) } else { inside };
@@ -130,7 +149,11 @@ impl<'g> Scope<'g> {
             Some((found, cursor)) => {
                 let found = if found.is_nan() { "undefined".to_owned() } else { found.to_string() };
                 let entry = self.entry(span, value, &cursor);
-                let message = if entry == format!("`{found}`") { format!("{needs}, not {found}") } else { format!("{entry} is {found}, but {needs}") };
+                let message = if entry == format!("`{found}`") {
+                    format!("{needs}, not {found}")
+                } else {
+                    format!("{entry} is {found}, but {needs}")
+                };
                 Err(Diagnostic::new(message).at(span, "outside the support").into())
             }
             None => Ok(None),
@@ -138,24 +161,46 @@ impl<'g> Scope<'g> {
     }
 
     /// Spreads a vector over the rows of `y`, and gives the shape of one number for each row.
-    fn rows(&self, what: &str, (y, y_span): (&Value<'g>, Span), (row, span): (&Value<'g>, Span)) -> Lowered<(Value<'g>, Expr<'g>)> {
+    fn rows(
+        &self,
+        what: &str,
+        (y, y_span): (&Value<'g>, Span),
+        (row, span): (&Value<'g>, Span),
+    ) -> Lowered<(Value<'g>, Expr<'g>)> {
         let (y, row) = (y.clone().regular(y_span)?, row.clone().regular(span)?);
         if y.dims.is_empty() || !y.shape().ends_with(&row.shape()) {
-            let wrong = Diagnostic::new(format!("`{what}` needs vectors of one length, but has {} and {}", y.describe(), row.describe()));
+            let wrong = Diagnostic::new(format!(
+                "`{what}` needs vectors of one length, but has {} and {}",
+                y.describe(),
+                row.describe()
+            ));
             return Err(wrong.at(y_span, y.describe()).at(span, row.describe()).into());
         }
         let spread = row.along(y.dims[y.dims.len() - row.dims.len()..].into()).expr;
         Ok((Value::new(y.expr, y.dims[..y.dims.len() - 1].into()), spread))
     }
 
-    fn dirichlet(&self, y: (&Value<'g>, Span), alpha: (&Value<'g>, Span)) -> Lowered<(Value<'g>, Vec<Expr<'g>>)> {
+    fn dirichlet(
+        &self,
+        y: (&Value<'g>, Span),
+        alpha: (&Value<'g>, Span),
+    ) -> Lowered<(Value<'g>, Vec<Expr<'g>>)> {
         let (rows, alpha) = self.rows("dirichlet", y, alpha)?;
         let parts = &y.0.dims[rows.dims.len()..];
         let total = rows.map(|y| y.sum(parts));
-        if total.expr.is_fixed() && let Some((sum, _)) = self.violation(&total, (total.expr - 1.0).abs().lt(1e-6))? {
-            return Err(Diagnostic::new(format!("a value of `dirichlet` must sum to 1, not {sum}")).at(y.1, "outside the support").into());
+        if total.expr.is_fixed()
+            && let Some((sum, _)) = self.violation(&total, (total.expr - 1.0).abs().lt(1e-6))?
+        {
+            return Err(Diagnostic::new(format!(
+                "a value of `dirichlet` must sum to 1, not {sum}"
+            ))
+            .at(y.1, "outside the support")
+            .into());
         }
-        let terms = vec![((alpha - 1.0) * y.0.expr.log()).sum(parts), alpha.sum(parts).lgamma() - alpha.lgamma().sum(parts)];
+        let terms = vec![
+            ((alpha - 1.0) * y.0.expr.log()).sum(parts),
+            alpha.sum(parts).lgamma() - alpha.lgamma().sum(parts),
+        ];
         Ok((rows, terms))
     }
 
@@ -166,20 +211,35 @@ impl<'g> Scope<'g> {
         (covariance, span): (&Value<'g>, Span),
     ) -> Lowered<(Value<'g>, Vec<Expr<'g>>)> {
         let (rows, mu) = self.rows("multi_normal", y, mu)?;
-        let (column, loops) = (y.0.dims[rows.dims.len()], covariance.expr.axes().without(&covariance.dims));
-        let wrong = |why: &str| Diagnostic::new(format!("the covariance of `multi_normal` {why}")).at(span, covariance.describe());
+        let (column, loops) =
+            (y.0.dims[rows.dims.len()], covariance.expr.axes().without(&covariance.dims));
+        let wrong = |why: &str| {
+            Diagnostic::new(format!("the covariance of `multi_normal` {why}"))
+                .at(span, covariance.describe())
+        };
         if covariance.shape() != [column.len; 2] {
             return Err(wrong(&format!("must be a {0}×{0} matrix", column.len)).into());
         }
         if !covariance.expr.is_fixed() || !loops.is_empty() {
             return Err(wrong("cannot depend on a param or a loop variable").into());
         }
-        let matrix = DMatrix::from_row_slice(column.len, column.len, &covariance.expr.value()?.to_rows(&covariance.dims)?);
-        let (whitening, log_determinant) = on_data(|| whiten(matrix)).ok_or_else(|| wrong("must be symmetric and positive definite"))?;
+        let matrix = DMatrix::from_row_slice(
+            column.len,
+            column.len,
+            &covariance.expr.value()?.to_rows(&covariance.dims)?,
+        );
+        let (whitening, log_determinant) = on_data(|| whiten(matrix))
+            .ok_or_else(|| wrong("must be symmetric and positive definite"))?;
         let row = self.loops.union(&y.0.dims.iter().copied().collect()).fresh(column.len);
         let whitening = self.graph.table(Table::from_rows(&[column, row], whitening.data.into())?);
         let z = (whitening * (y.0.expr - mu)).sum(&[column]);
-        Ok((rows, vec![-0.5 * z.square().sum(&[row]), z.constant(-0.5 * log_determinant - column.len as f64 * LOG_ROOT_TAU)]))
+        Ok((
+            rows,
+            vec![
+                -0.5 * z.square().sum(&[row]),
+                z.constant(-0.5 * log_determinant - column.len as f64 * LOG_ROOT_TAU),
+            ],
+        ))
     }
 }
 
@@ -187,7 +247,12 @@ impl<'g> Scope<'g> {
 fn whiten(covariance: DMatrix<f64>) -> Option<(DMatrix<f64>, f64)> {
     let size = covariance.nrows();
     let scale = |i: usize, j: usize| (covariance[(i, i)] * covariance[(j, j)]).sqrt();
-    let symmetric = (0..size).all(|i| (0..i).all(|j| (covariance[(i, j)] - covariance[(j, i)]).abs() <= 1e-8 * scale(i, j)));
+    let symmetric = (0..size).all(|i| {
+        (0..i).all(|j| (covariance[(i, j)] - covariance[(j, i)]).abs() <= 1e-8 * scale(i, j))
+    });
     let factor = covariance.cholesky().filter(|_| symmetric)?;
-    Some((factor.l().solve_lower_triangular(&DMatrix::identity(size, size))?, factor.ln_determinant()))
+    Some((
+        factor.l().solve_lower_triangular(&DMatrix::identity(size, size))?,
+        factor.ln_determinant(),
+    ))
 }

@@ -12,7 +12,8 @@ impl Model {
     pub(crate) fn explain(&self, root: Id, position: &[f64]) -> Option<(String, Span)> {
         let mut closed = self.graph.reachable([root], |_| true);
         closed.retain(|&id| !self.graph.facts(id).open);
-        let values: FxHashMap<Id, Table> = closed.iter().copied().zip(evaluate(&self.graph, &closed, position).ok()?).collect();
+        let values: FxHashMap<Id, Table> =
+            closed.iter().copied().zip(evaluate(&self.graph, &closed, position).ok()?).collect();
         let (mut id, mut cursor, mut span) = (root, Cursor::default(), None);
         if values[&root].get(&cursor).is_finite() {
             return None;
@@ -20,9 +21,12 @@ impl Model {
         loop {
             span = self.spans.get(&id).copied().or(span);
             let node = self.graph.node(id);
-            let value = |operand: Id| values.get(&operand).map_or(f64::NAN, |table| table.get(&cursor));
+            let value =
+                |operand: Id| values.get(&operand).map_or(f64::NAN, |table| table.get(&cursor));
             let (operands, follows) = match node {
-                Node::Select(condition, a, b) => (vec![if value(condition) != 0.0 { a } else { b }], true),
+                Node::Select(condition, a, b) => {
+                    (vec![if value(condition) != 0.0 { a } else { b }], true)
+                }
                 Node::Unary(..) | Node::Binary(..) => (node.operands().to_vec(), true),
                 _ => (node.operands().to_vec(), false),
             };
@@ -30,7 +34,10 @@ impl Model {
                 let table = values.get(&operand)?;
                 let at = match follows {
                     true => Some(cursor.clone()).filter(|_| !value(operand).is_finite())?,
-                    false => Cursor::at(table.axes(), table.values().iter().position(|x| !x.is_finite())?),
+                    false => Cursor::at(
+                        table.axes(),
+                        table.values().iter().position(|x| !x.is_finite())?,
+                    ),
                 };
                 Some((operand, at))
             });
@@ -43,11 +50,14 @@ impl Model {
 }
 
 fn describe(node: &Node, value: impl Fn(Id) -> f64) -> String {
-    let shown = |id: Id| format!("{:.4}", value(id)).trim_end_matches('0').trim_end_matches('.').to_owned();
+    let shown =
+        |id: Id| format!("{:.4}", value(id)).trim_end_matches('0').trim_end_matches('.').to_owned();
     match *node {
         Node::Unary(op, a) => format!("this takes {}({})", op.name(), shown(a)),
         Node::Binary(Binary::Div, _, b) if value(b) == 0.0 => "this divides by 0".to_owned(),
-        Node::Binary(Binary::Pow, a, b) => format!("this raises {} to the power {}", shown(a), shown(b)),
+        Node::Binary(Binary::Pow, a, b) => {
+            format!("this raises {} to the power {}", shown(a), shown(b))
+        }
         Node::Binary(..) => "this overflows".to_owned(),
         Node::Const(_) => "the density is 0 here".to_owned(),
         _ => "this is not finite".to_owned(),

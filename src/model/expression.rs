@@ -22,8 +22,14 @@ impl<'g> Scope<'g> {
     pub fn scalar(&mut self, tree: &'g tree::Expr, what: &str) -> Lowered<Expr<'g>> {
         let value = self.expression(tree)?;
         if !value.dims.is_empty() {
-            let array = Diagnostic::new(format!("{what} must be a scalar, but this is {}", value.describe()));
-            return Err(array.at(tree.span, value.describe()).help("`sum(…)` adds up an array's entries, and `[i]` picks one").into());
+            let array = Diagnostic::new(format!(
+                "{what} must be a scalar, but this is {}",
+                value.describe()
+            ));
+            return Err(array
+                .at(tree.span, value.describe())
+                .help("`sum(…)` adds up an array's entries, and `[i]` picks one")
+                .into());
         }
         Ok(value.expr)
     }
@@ -50,7 +56,10 @@ impl<'g> Scope<'g> {
                     Ok(Value::new(self.graph.table(Table::from_rows(&dims, values)?), dims))
                 }
                 None => {
-                    let items = items.iter().map(|item| Ok((self.regular(item)?, item.span))).collect::<Lowered<Vec<_>>>()?;
+                    let items = items
+                        .iter()
+                        .map(|item| Ok((self.regular(item)?, item.span)))
+                        .collect::<Lowered<Vec<_>>>()?;
                     self.list(&items)
                 }
             },
@@ -84,38 +93,60 @@ impl<'g> Scope<'g> {
         Ok(left)
     }
 
-    fn comparisons(&mut self, first: &'g tree::Expr, links: &'g [Link<Comparison>]) -> Lowered<Value<'g>> {
+    fn comparisons(
+        &mut self,
+        first: &'g tree::Expr,
+        links: &'g [Link<Comparison>],
+    ) -> Lowered<Value<'g>> {
         let (mut left, mut span, mut all) = (self.expression(first)?, first.span, self.number(1.0));
         for Link { operator, operand, .. } in links {
             let right = self.expression(operand)?;
-            all = combine("a comparison", &[(&left, span), (&right, operand.span), (&all, first.span)], |x| {
-                x[2].and(match operator {
-                    Comparison::Less => x[0].lt(x[1]),
-                    Comparison::LessOrEqual => x[0].le(x[1]),
-                    Comparison::Greater => x[0].gt(x[1]),
-                    Comparison::GreaterOrEqual => x[0].ge(x[1]),
-                    Comparison::Equal => x[0].equals(x[1]),
-                    Comparison::NotEqual => x[0].equals(x[1]).is_zero(),
-                })
-            })?;
+            all = combine(
+                "a comparison",
+                &[(&left, span), (&right, operand.span), (&all, first.span)],
+                |x| {
+                    x[2].and(match operator {
+                        Comparison::Less => x[0].lt(x[1]),
+                        Comparison::LessOrEqual => x[0].le(x[1]),
+                        Comparison::Greater => x[0].gt(x[1]),
+                        Comparison::GreaterOrEqual => x[0].ge(x[1]),
+                        Comparison::Equal => x[0].equals(x[1]),
+                        Comparison::NotEqual => x[0].equals(x[1]).is_zero(),
+                    })
+                },
+            )?;
             (left, span) = (right, operand.span);
         }
         Ok(all)
     }
 
-    fn choice(&mut self, condition: &'g tree::Expr, then: &'g tree::Expr, otherwise: &'g tree::Expr) -> Lowered<Value<'g>> {
+    fn choice(
+        &mut self,
+        condition: &'g tree::Expr,
+        then: &'g tree::Expr,
+        otherwise: &'g tree::Expr,
+    ) -> Lowered<Value<'g>> {
         let test = self.expression(condition)?.map(truth);
         let guard = test.dims.is_empty().then_some(test.expr);
         let a = self.guarded(guard, |scope| scope.expression(then))?;
         let b = self.guarded(guard.map(Expr::is_zero), |scope| scope.expression(otherwise))?;
-        combine("`if`", &[(&a, then.span), (&b, otherwise.span), (&test, condition.span)], |x| x[2].select(x[0], x[1]))
+        combine("`if`", &[(&a, then.span), (&b, otherwise.span), (&test, condition.span)], |x| {
+            x[2].select(x[0], x[1])
+        })
     }
 
-    fn call(&mut self, name: &'g Name, arguments: &'g [tree::Expr], span: Span) -> Lowered<Value<'g>> {
+    fn call(
+        &mut self,
+        name: &'g Name,
+        arguments: &'g [tree::Expr],
+        span: Span,
+    ) -> Lowered<Value<'g>> {
         let values = self.arguments(arguments)?;
         match self.global(&name.text) {
             Some(Binding::Function(function)) => self.apply(name, function, values, span),
-            Some(Binding::Failed) => self.built_in(name, &values, span).map_err(|_| Fault::Reported),
+            Some(Binding::Failed) => {
+                self.built_in(name, &values, span).map_err(|_| Fault::Reported)
+            }
             _ => self.built_in(name, &values, span),
         }
     }
@@ -125,33 +156,54 @@ impl<'g> Scope<'g> {
     }
 
     /// Writes out a call to one of the model's functions.
-    fn apply(&mut self, name: &Name, function: Function<'g>, values: Vec<(Value<'g>, Span)>, span: Span) -> Lowered<Value<'g>> {
-        let names: Vec<&'g str> = function.arguments.iter().map(|argument| argument.text.as_str()).collect();
+    fn apply(
+        &mut self,
+        name: &Name,
+        function: Function<'g>,
+        values: Vec<(Value<'g>, Span)>,
+        span: Span,
+    ) -> Lowered<Value<'g>> {
+        let names: Vec<&'g str> =
+            function.arguments.iter().map(|argument| argument.text.as_str()).collect();
         expect_arguments(&name.text, &names, values.len(), span)?;
-        let values = values.into_iter().map(|(value, span)| value.regular(span)).collect::<Lowered<Vec<_>>>()?;
+        let values = values
+            .into_iter()
+            .map(|(value, span)| value.regular(span))
+            .collect::<Lowered<Vec<_>>>()?;
         let shapes = values.iter().map(|value| (value.expr.id, value.shape())).collect();
         let call = (function.body.span, shapes, self.loops.clone(), self.guard.id);
         if let Some(result) = self.calls.get(&call) {
             return Ok(result.clone());
         }
         let locals = std::mem::replace(&mut self.locals, names.into_iter().zip(values).collect());
-        let (horizon, recurrence) = (std::mem::replace(&mut self.horizon, function.start), self.recurrence.take());
+        let (horizon, recurrence) =
+            (std::mem::replace(&mut self.horizon, function.start), self.recurrence.take());
         let result = self.expression(function.body);
         (self.locals, self.horizon, self.recurrence) = (locals, horizon, recurrence);
         match result {
             Ok(result) => Ok(self.calls.entry(call).or_insert(result).clone()),
-            Err(Fault::New(fault)) if fault.labels.len() < 4 => Err(fault.at(span, "in this call").into()),
+            Err(Fault::New(fault)) if fault.labels.len() < 4 => {
+                Err(fault.at(span, "in this call").into())
+            }
             Err(fault) => Err(fault),
         }
     }
 }
 
-pub(super) fn expect_arguments(function: &str, names: &[&str], given: usize, span: Span) -> Lowered<()> {
+pub(super) fn expect_arguments(
+    function: &str,
+    names: &[&str],
+    given: usize,
+    span: Span,
+) -> Lowered<()> {
     if names.len() == given {
         return Ok(());
     }
     let plural = if names.len() == 1 { "" } else { "s" };
-    let wrong = Diagnostic::new(format!("`{function}` takes {} argument{plural}, but is given {given}", names.len()));
+    let wrong = Diagnostic::new(format!(
+        "`{function}` takes {} argument{plural}, but is given {given}",
+        names.len()
+    ));
     Err(wrong.at(span, format!("expected `{function}({})`", names.join(", "))).into())
 }
 

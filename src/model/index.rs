@@ -15,18 +15,24 @@ impl<'g> Scope<'g> {
             return Err(unknown.at(tree.span, "not known before sampling").into());
         }
         match self.violation(&value, is_whole(value.expr))? {
-            Some((x, _)) => Err(Diagnostic::new(format!("{what} must be a whole number, but is {x}")).at(tree.span, "not whole").into()),
+            Some((x, _)) => {
+                Err(Diagnostic::new(format!("{what} must be a whole number, but is {x}"))
+                    .at(tree.span, "not whole")
+                    .into())
+            }
             None => Ok(value.expr),
         }
     }
 
     /// `first..last`, which is empty if `last` is the smaller.
     pub fn range(&mut self, first: &'g tree::Expr, last: &'g tree::Expr) -> Lowered<Value<'g>> {
-        let (from, to) = (self.whole(first, "the start of a range")?, self.whole(last, "the end of a range")?);
+        let (from, to) =
+            (self.whole(first, "the start of a range")?, self.whole(last, "the end of a range")?);
         let count = to - from + 1.0;
         let counts = self.guard.select(count, f64::NAN).value()?;
         let extremes = |(lo, hi): (f64, f64), &count: &f64| (lo.min(count), hi.max(count));
-        let (shortest, longest) = on_data(|| counts.values().iter().fold((f64::INFINITY, 0.0), extremes));
+        let (shortest, longest) =
+            on_data(|| counts.values().iter().fold((f64::INFINITY, 0.0), extremes));
         let axis = self.loops.fresh(longest as usize);
         let position = self.graph.index(axis);
         let mask = (shortest.max(0.0) < longest).then(|| position.lt(count));
@@ -36,7 +42,11 @@ impl<'g> Scope<'g> {
     }
 
     /// The array of `body` over all passes of the loops.
-    pub fn generate(&mut self, loops: &'g [Loop], body: impl FnOnce(&mut Self) -> Lowered<Value<'g>>) -> Lowered<Value<'g>> {
+    pub fn generate(
+        &mut self,
+        loops: &'g [Loop],
+        body: impl FnOnce(&mut Self) -> Lowered<Value<'g>>,
+    ) -> Lowered<Value<'g>> {
         let outer = (self.loops.clone(), self.guard, self.locals.len());
         let result = self.enter(loops).and_then(|(dims, mask)| {
             let entry = body(self)?;
@@ -62,11 +72,21 @@ impl<'g> Scope<'g> {
     }
 
     /// `let name[t in 1..T, …] = body`, where the body may read entries with a smaller first index.
-    pub fn tabulate(&mut self, name: &'g Name, loops: &'g [Loop], body: &'g tree::Expr) -> Lowered<Value<'g>> {
+    pub fn tabulate(
+        &mut self,
+        name: &'g Name,
+        loops: &'g [Loop],
+        body: &'g tree::Expr,
+    ) -> Lowered<Value<'g>> {
         for Loop { first, .. } in loops {
-            if self.whole(first, "the start of a range").is_ok_and(|from| !from.equals(1.0).is(1.0)) {
-                let start = Diagnostic::new(format!("the entries of `{}` are numbered from 1", name.text));
-                return Err(start.at(first.span, "this range must start at 1").help("treat the first entries apart, with `if t == 1 then … else …`").into());
+            if self.whole(first, "the start of a range").is_ok_and(|from| !from.equals(1.0).is(1.0))
+            {
+                let start =
+                    Diagnostic::new(format!("the entries of `{}` are numbered from 1", name.text));
+                return Err(start
+                    .at(first.span, "this range must start at 1")
+                    .help("treat the first entries apart, with `if t == 1 then … else …`")
+                    .into());
             }
         }
         let mut earlier = None;
@@ -76,19 +96,30 @@ impl<'g> Scope<'g> {
             entry
         })?;
         let array = array.regular(name.span)?;
-        Ok(array.map(|body| earlier.map_or(body, |earlier| body.recur(earlier, array.dims[0], false))))
+        Ok(array
+            .map(|body| earlier.map_or(body, |earlier| body.recur(earlier, array.dims[0], false))))
     }
 
-    fn own_entries(&mut self, name: &'g Name, loops: usize, body: &'g tree::Expr) -> Lowered<Value<'g>> {
+    fn own_entries(
+        &mut self,
+        name: &'g Name,
+        loops: usize,
+        body: &'g tree::Expr,
+    ) -> Lowered<Value<'g>> {
         // An entry may be an array itself. Its shape is that of a branch which does not read back.
         let branches = match &body.kind {
             ExprKind::If { then, otherwise, .. } => vec![&**then, &**otherwise],
             _ => Vec::new(),
         };
         let never = Some(self.graph.constant(0.0));
-        let start = branches.into_iter().find_map(|branch| self.guarded(never, |scope| scope.regular(branch)).ok());
+        let start = branches
+            .into_iter()
+            .find_map(|branch| self.guarded(never, |scope| scope.regular(branch)).ok());
         let mut inner = start.map(|start| start.dims).unwrap_or_default();
-        let outer: Dims = self.locals[self.locals.len() - loops..].iter().flat_map(|(_, i)| i.expr.axes().to_vec()).collect();
+        let outer: Dims = self.locals[self.locals.len() - loops..]
+            .iter()
+            .flat_map(|(_, i)| i.expr.axes().to_vec())
+            .collect();
         for _ in 0..2 {
             let dims: Dims = outer.iter().chain(&inner).copied().collect();
             let earlier = self.graph.earlier(dims.iter().copied().collect());
@@ -99,7 +130,9 @@ impl<'g> Scope<'g> {
             }
             inner = entry.dims;
         }
-        Err(Diagnostic::new(format!("the entries of `{}` have no one shape", name.text)).at(body.span, "this grows each time").into())
+        Err(Diagnostic::new(format!("the entries of `{}` have no one shape", name.text))
+            .at(body.span, "this grows each time")
+            .into())
     }
 
     /// `array[i, j, …]`
@@ -113,7 +146,11 @@ impl<'g> Scope<'g> {
             None => self.regular(tree)?,
         };
         if let Some(extra) = indices.get(array.dims.len()) {
-            let many = Diagnostic::new(format!("too many indices: `{}` is {}", self.texts.excerpt(tree.span), array.describe()));
+            let many = Diagnostic::new(format!(
+                "too many indices: `{}` is {}",
+                self.texts.excerpt(tree.span),
+                array.describe()
+            ));
             return Err(many.at(extra.span, "no dimension is left for this").into());
         }
         let indices = self.arguments(indices)?;
@@ -121,26 +158,42 @@ impl<'g> Scope<'g> {
             self.check_earlier(earlier.dims[0], first, *span)?;
         }
         let rest = &array.dims[indices.len()..];
-        let dims = self.loops.fresh_dims(indices.iter().flat_map(|(index, _)| index.shape()).chain(rest.iter().map(|dim| dim.len)));
+        let dims = self.loops.fresh_dims(
+            indices
+                .iter()
+                .flat_map(|(index, _)| index.shape())
+                .chain(rest.iter().map(|dim| dim.len)),
+        );
         let (mut at, mut choices, mut mask, mut used) = (Vec::new(), Vec::new(), None, 0);
         for (&dim, (index, span)) in array.dims.iter().zip(&indices) {
             self.check_index(tree.span, dim, index, *span)?;
             let index = index.along(dims[used..used + index.dims.len()].into());
             (used, mask) = (used + index.dims.len(), both(mask, index.mask));
-            at.push((dim, match index.expr - 1.0 {
-                position if position.is_fixed() && position.axes().is_empty() => position.constant(position.value()?.values()[0]),
-                position if position.is_fixed() => position,
-                // A discrete param chooses among all the entries.
-                position => {
-                    let taken = dims.iter().copied().chain(choices.iter().map(|&(axis, _)| axis)).chain(self.loops.iter());
-                    let choice = taken.collect::<crate::symbolic::Axes>().fresh(dim.len);
-                    choices.push((choice, position));
-                    self.graph.index(choice)
-                }
-            }));
+            at.push((
+                dim,
+                match index.expr - 1.0 {
+                    position if position.is_fixed() && position.axes().is_empty() => {
+                        position.constant(position.value()?.values()[0])
+                    }
+                    position if position.is_fixed() => position,
+                    // A discrete param chooses among all the entries.
+                    position => {
+                        let taken = dims
+                            .iter()
+                            .copied()
+                            .chain(choices.iter().map(|&(axis, _)| axis))
+                            .chain(self.loops.iter());
+                        let choice = taken.collect::<crate::symbolic::Axes>().fresh(dim.len);
+                        choices.push((choice, position));
+                        self.graph.index(choice)
+                    }
+                },
+            ));
         }
         at.extend(rest.iter().zip(&dims[used..]).map(|(&dim, &to)| (dim, self.graph.index(to))));
-        let chosen = |entries: Expr<'g>, (axis, position)| self.graph.index(axis).equals(position).select(entries, 0.0).sum(&[axis]);
+        let chosen = |entries: Expr<'g>, (axis, position)| {
+            self.graph.index(axis).equals(position).select(entries, 0.0).sum(&[axis])
+        };
         Ok(Value { expr: choices.into_iter().fold(array.expr.gather(at), chosen), dims, mask })
     }
 
@@ -152,15 +205,25 @@ impl<'g> Scope<'g> {
             if facts.dependence == Dependence::Stepwise && !facts.open && inside.is(1.0) {
                 return Ok(());
             }
-            let unknown = Diagnostic::new(format!("this index of `{name}` is not known to lie in 1..{len}"));
+            let unknown =
+                Diagnostic::new(format!("this index of `{name}` is not known to lie in 1..{len}"));
             return Err(unknown.at(span, "depends on a param").help("an index is made of constants, data, and discrete params that stay within the array").into());
         }
-        let Some((found, cursor)) = self.violation(index, inside.and(is_whole(i)))? else { return Ok(()) };
+        let Some((found, cursor)) = self.violation(index, inside.and(is_whole(i)))? else {
+            return Ok(());
+        };
         let entry = self.entry(span, index, &cursor);
-        let subject = if entry == format!("`{found}`") { format!("the index is {found}") } else { format!("the index {entry} is {found}") };
-        let fault = Diagnostic::new(format!("{subject}, but those of `{name}` run from 1 to {len}"));
+        let subject = if entry == format!("`{found}`") {
+            format!("the index is {found}")
+        } else {
+            format!("the index {entry} is {found}")
+        };
+        let fault =
+            Diagnostic::new(format!("{subject}, but those of `{name}` run from 1 to {len}"));
         Err(match found {
-            0.0 => fault.at(span, "out of range").help("indices start at 1; add 1 to one that counts from 0"),
+            0.0 => fault
+                .at(span, "out of range")
+                .help("indices start at 1; add 1 to one that counts from 0"),
             _ if found.fract() != 0.0 => fault.at(span, "not a whole number"),
             _ => fault.at(span, "out of range"),
         }
@@ -172,7 +235,8 @@ impl<'g> Scope<'g> {
         if index.expr.is_fixed() && self.violation(index, earlier)?.is_none() {
             return Ok(());
         }
-        let ahead = Diagnostic::new("an entry can be defined only from entries with a smaller first index");
+        let ahead =
+            Diagnostic::new("an entry can be defined only from entries with a smaller first index");
         Err(ahead.at(span, "not before the entry being defined").into())
     }
 }

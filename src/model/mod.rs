@@ -155,7 +155,10 @@ impl Model {
 
     /// The name of each number that a run reports: `mu`, `x[1]`, `A[2,3]`.
     pub(crate) fn quantity_names(&self) -> Vec<String> {
-        self.quantities.iter().flat_map(|quantity| entry_names(&quantity.name, &quantity.array)).collect()
+        self.quantities
+            .iter()
+            .flat_map(|quantity| entry_names(&quantity.name, &quantity.array))
+            .collect()
     }
 
     /// A fault of this model, ready to be shown.
@@ -165,7 +168,10 @@ impl Model {
 }
 
 /// The names of an array's entries, row by row.
-pub(crate) fn entry_names<'a>(name: &'a str, array: &'a Array) -> impl Iterator<Item = String> + 'a {
+pub(crate) fn entry_names<'a>(
+    name: &'a str,
+    array: &'a Array,
+) -> impl Iterator<Item = String> + 'a {
     Cursor::all(&array.dims).map(move |cursor| {
         let indices: Vec<String> = cursor.iter().map(|(_, i)| (i + 1).to_string()).collect();
         if indices.is_empty() { name.to_owned() } else { format!("{name}[{}]", indices.join(",")) }

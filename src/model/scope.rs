@@ -103,25 +103,46 @@ impl<'g> Scope<'g> {
     }
 
     pub fn global(&self, name: &str) -> Option<Binding<'g>> {
-        self.globals.get(name).filter(|(_, span)| span.start < self.horizon).map(|&(binding, _)| binding)
+        self.globals
+            .get(name)
+            .filter(|(_, span)| span.start < self.horizon)
+            .map(|&(binding, _)| binding)
     }
 
     pub fn bind(&mut self, name: &'g str, span: Span, binding: Binding<'g>) -> Lowered<()> {
         if name == "U" {
-            return Err(Diagnostic::new("`U` is the potential, and cannot name anything else").at(span, "choose another name").into());
+            return Err(Diagnostic::new("`U` is the potential, and cannot name anything else")
+                .at(span, "choose another name")
+                .into());
         }
         if let Some(&(_, first)) = self.globals.get(name) {
             let twice = Diagnostic::new(format!("`{name}` is defined twice"));
-            return Err(twice.at(span, "defined again here").at(first, "first defined here").into());
+            return Err(twice
+                .at(span, "defined again here")
+                .at(first, "first defined here")
+                .into());
         }
         self.globals.insert(name, (binding, span));
         Ok(())
     }
 
-    pub fn define(&mut self, name: &'g str, span: Span, role: Role, value: &Value<'g>) -> Lowered<&mut Definition> {
+    pub fn define(
+        &mut self,
+        name: &'g str,
+        span: Span,
+        role: Role,
+        value: &Value<'g>,
+    ) -> Lowered<&mut Definition> {
         self.bind(name, span, Binding::Value(self.definitions.len()))?;
         let (name, array) = (name.to_owned(), value.array());
-        Ok(self.definitions.push_mut(Definition { name, span, role, array, used: false, labels: Vec::new() }))
+        Ok(self.definitions.push_mut(Definition {
+            name,
+            span,
+            role,
+            array,
+            used: false,
+            labels: Vec::new(),
+        }))
     }
 
     pub fn look_up(&mut self, name: &str, span: Span) -> Lowered<Value<'g>> {
@@ -130,7 +151,10 @@ impl<'g> Scope<'g> {
         }
         if self.recurrence.as_ref().is_some_and(|(own, _)| *own == name) {
             let whole = Diagnostic::new(format!("`{name}` is used whole in its own definition"));
-            return Err(whole.at(span, "needs an index").help(format!("read earlier entries, as in `{name}[t - 1]`")).into());
+            return Err(whole
+                .at(span, "needs an index")
+                .help(format!("read earlier entries, as in `{name}[t - 1]`"))
+                .into());
         }
         match (self.global(name), name) {
             (Some(Binding::Value(number)), _) => {
@@ -140,10 +164,14 @@ impl<'g> Scope<'g> {
             }
             (Some(Binding::Failed), _) => Err(Fault::Reported),
             (Some(Binding::Function(_)), _) => {
-                Err(Diagnostic::new(format!("`{name}` is a function")).at(span, format!("call it, as in `{name}(…)`")).into())
+                Err(Diagnostic::new(format!("`{name}` is a function"))
+                    .at(span, format!("call it, as in `{name}(…)`"))
+                    .into())
             }
             (None, "U") => self.total_potential(span),
-            (None, "pi" | "π") if !self.declared.contains_key(name) => Ok(self.number(std::f64::consts::PI)),
+            (None, "pi" | "π") if !self.declared.contains_key(name) => {
+                Ok(self.number(std::f64::consts::PI))
+            }
             (None, "inf") if !self.declared.contains_key(name) => Ok(self.number(f64::INFINITY)),
             (None, _) => Err(self.unknown(name, span).into()),
         }
@@ -151,7 +179,8 @@ impl<'g> Scope<'g> {
 
     fn total_potential(&mut self, span: Span) -> Lowered<Value<'g>> {
         let early = || {
-            let early = Diagnostic::new("`U` is used before it is defined").at(span, "no term comes before this");
+            let early = Diagnostic::new("`U` is used before it is defined")
+                .at(span, "no term comes before this");
             early.help("`U` means the whole potential, so mention it only after its last term")
         };
         let total = self.potential.ok_or_else(early)?;
@@ -162,20 +191,32 @@ impl<'g> Scope<'g> {
     fn unknown(&self, name: &str, span: Span) -> Diagnostic {
         if let Some(&later) = self.declared.get(name) {
             let early = Diagnostic::new(format!("`{name}` is used before it is defined"));
-            return early.at(span, "used here").at(later, "defined here").help("a definition must come before its uses");
+            return early
+                .at(span, "used here")
+                .at(later, "defined here")
+                .help("a definition must come before its uses");
         }
-        let mut known: Vec<&str> = self.globals.keys().copied().chain(self.locals.iter().map(|(local, _)| *local)).collect();
+        let mut known: Vec<&str> = self
+            .globals
+            .keys()
+            .copied()
+            .chain(self.locals.iter().map(|(local, _)| *local))
+            .collect();
         known.sort_unstable();
         let help = match closest(name, known.into_iter().chain(["U", "pi", "inf"])) {
             Some(near) => format!("did you mean `{near}`?"),
-            None => format!("define it first, with `param {name}`, `data {name}`, `const {name} = …` or `let {name} = …`"),
+            None => format!(
+                "define it first, with `param {name}`, `data {name}`, `const {name} = …` or `let {name} = …`"
+            ),
         };
         Diagnostic::new(format!("`{name}` is not defined")).at(span, "unknown name").help(help)
     }
 
     /// The names of the functions that the model has defined.
     pub fn functions(&self) -> Vec<&'g str> {
-        let is_function = |(&name, (binding, _)): (&&'g str, &(Binding<'g>, Span))| matches!(binding, Binding::Function(_)).then_some(name);
+        let is_function = |(&name, (binding, _)): (&&'g str, &(Binding<'g>, Span))| {
+            matches!(binding, Binding::Function(_)).then_some(name)
+        };
         let mut names: Vec<_> = self.globals.iter().filter_map(is_function).collect();
         names.sort_unstable();
         names
@@ -191,9 +232,15 @@ impl<'g> Scope<'g> {
     }
 
     /// Lowers something that counts only where `condition` holds.
-    pub fn guarded<T>(&mut self, condition: Option<Expr<'g>>, inside: impl FnOnce(&mut Self) -> T) -> T {
+    pub fn guarded<T>(
+        &mut self,
+        condition: Option<Expr<'g>>,
+        inside: impl FnOnce(&mut Self) -> T,
+    ) -> T {
         let outer = self.guard;
-        self.guard = condition.filter(|condition| condition.is_fixed()).map_or(outer, |condition| outer.and(condition));
+        self.guard = condition
+            .filter(|condition| condition.is_fixed())
+            .map_or(outer, |condition| outer.and(condition));
         let result = inside(self);
         self.guard = outer;
         result
@@ -207,7 +254,9 @@ impl<'g> Scope<'g> {
         }
         let matters = value.mask.map_or(self.guard, |mask| self.guard.and(mask));
         let table = matters.select(holds, 1.0).value()?;
-        let Some(offset) = on_data(|| table.values().iter().position(|&holds| holds == 0.0)) else { return Ok(None) };
+        let Some(offset) = on_data(|| table.values().iter().position(|&holds| holds == 0.0)) else {
+            return Ok(None);
+        };
         let cursor = Cursor::at(table.axes(), offset);
         Ok(Some((value.expr.value()?.get(&cursor), cursor)))
     }
@@ -215,17 +264,26 @@ impl<'g> Scope<'g> {
     /// Names one entry of what the user wrote at `span`, such as "`y[3]`", or "`t - 1`, for t = 1,".
     pub fn entry(&self, span: Span, value: &Value<'g>, cursor: &Cursor) -> String {
         let text = self.texts.excerpt(span);
-        let indices: Vec<String> = value.dims.iter().map(|&dim| (cursor.offset(&[dim]) + 1).to_string()).collect();
+        let indices: Vec<String> =
+            value.dims.iter().map(|&dim| (cursor.offset(&[dim]) + 1).to_string()).collect();
         let entry = match indices.join(", ") {
             indices if indices.is_empty() => format!("`{text}`"),
-            indices if text.chars().all(|c| c.is_alphanumeric() || c == '_') => format!("`{text}[{indices}]`"),
+            indices if text.chars().all(|c| c.is_alphanumeric() || c == '_') => {
+                format!("`{text}[{indices}]`")
+            }
             indices => format!("entry {indices} of `{text}`"),
         };
         let variable = |(name, local): &(&str, Value<'g>)| {
-            let varies = local.dims.is_empty() && local.expr.is_fixed() && local.expr.axes().iter().any(|axis| value.expr.has(axis));
+            let varies = local.dims.is_empty()
+                && local.expr.is_fixed()
+                && local.expr.axes().iter().any(|axis| value.expr.has(axis));
             Some(format!("{name} = {}", local.expr.value().ok().filter(|_| varies)?.get(cursor)))
         };
         let variables: Vec<String> = self.locals.iter().filter_map(variable).collect();
-        if variables.is_empty() { entry } else { format!("{entry}, for {},", variables.join(" and ")) }
+        if variables.is_empty() {
+            entry
+        } else {
+            format!("{entry}, for {},", variables.join(" and "))
+        }
     }
 }

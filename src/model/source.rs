@@ -107,9 +107,11 @@ impl ModelSource {
     }
 
     fn read_data(&mut self, statements: &[Statement]) -> Result<Data, Error> {
-        let needs_data = statements.iter().any(|statement| matches!(statement.kind, StatementKind::Data { .. }));
+        let needs_data =
+            statements.iter().any(|statement| matches!(statement.kind, StatementKind::Data { .. }));
         if self.data.is_empty() && self.on_disk && needs_data {
-            for path in ["json", "csv", "tsv"].map(|extension| self.path.with_extension(extension)) {
+            for path in ["json", "csv", "tsv"].map(|extension| self.path.with_extension(extension))
+            {
                 if path.is_file() {
                     let bytes = read(&path, u64::MAX)?;
                     self.data.push((path, Arc::new(bytes)));
@@ -117,7 +119,10 @@ impl ModelSource {
             }
         }
         let mut data = Data::default();
-        self.data.iter().try_for_each(|(path, bytes)| data.add(path, bytes)).map_err(Error::input)?;
+        self.data
+            .iter()
+            .try_for_each(|(path, bytes)| data.add(path, bytes))
+            .map_err(Error::input)?;
         Ok(data)
     }
 }
@@ -128,6 +133,8 @@ fn read(path: &Path, limit: u64) -> Result<Vec<u8>, Error> {
         u64::MAX => File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
         _ => File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)),
     };
-    result.map_err(|error| Error::input(Diagnostic::new(format!("cannot read {}: {error}", path.display()))))?;
+    result.map_err(|error| {
+        Error::input(Diagnostic::new(format!("cannot read {}: {error}", path.display())))
+    })?;
     Ok(bytes)
 }

@@ -31,8 +31,14 @@ pub(super) fn lower(
     data: &Data,
 ) -> Result<Model, Vec<Diagnostic>> {
     let graph = Graph::default();
-    let mut builder = Builder { scope: Scope::new(&graph, texts), overrides, data, parts: Parts::default() };
-    builder.scope.declared = statements.iter().rev().filter_map(defined_name).map(|name| (&*name.text, name.span)).collect();
+    let mut builder =
+        Builder { scope: Scope::new(&graph, texts), overrides, data, parts: Parts::default() };
+    builder.scope.declared = statements
+        .iter()
+        .rev()
+        .filter_map(defined_name)
+        .map(|name| (&*name.text, name.span))
+        .collect();
     let mut faults = unknown_overrides(statements, overrides);
     for statement in statements {
         if let Err(fault) = builder.statement(statement) {
@@ -45,7 +51,8 @@ pub(super) fn lower(
     if !faults.is_empty() {
         return Err(faults);
     }
-    let (potential, speed) = builder.finish().map_err(|fault| Vec::from_iter(fault.into_diagnostic()))?;
+    let (potential, speed) =
+        builder.finish().map_err(|fault| Vec::from_iter(fault.into_diagnostic()))?;
     let Builder { scope: Scope { definitions, spans, .. }, parts, .. } = builder;
     let Parts { params, dimension, terms, refresh, estimates, .. } = parts;
     let is_param = |name: &str| params.iter().any(|param| param.name == name);
@@ -53,15 +60,35 @@ pub(super) fn lower(
         let requested = estimates.iter().any(|estimate| estimate.name == *name);
         Quantity { name: name.clone(), span: *span, array: value.clone(), requested }
     };
-    let quantities = params.iter().map(reported).chain(estimates.iter().filter(|estimate| !is_param(&estimate.name)).cloned()).collect();
+    let quantities = params
+        .iter()
+        .map(reported)
+        .chain(estimates.iter().filter(|estimate| !is_param(&estimate.name)).cloned())
+        .collect();
     let (texts, load_time) = (texts.clone(), LoadTime::default());
-    Ok(Model { source, texts, graph, params, dimension, terms, potential, speed, refresh, quantities, definitions, spans, load_time })
+    Ok(Model {
+        source,
+        texts,
+        graph,
+        params,
+        dimension,
+        terms,
+        potential,
+        speed,
+        refresh,
+        quantities,
+        definitions,
+        spans,
+        load_time,
+    })
 }
 
 fn defined_name(statement: &Statement) -> Option<&Name> {
     use StatementKind::*;
     match &statement.kind {
-        Const { name, .. } | Data { name, .. } | Param { name, .. } | Let { name, .. } => Some(name),
+        Const { name, .. } | Data { name, .. } | Param { name, .. } | Let { name, .. } => {
+            Some(name)
+        }
         Function { name, .. } | Estimate { name, value: Some(_) } => Some(name),
         _ => None,
     }
@@ -69,15 +96,24 @@ fn defined_name(statement: &Statement) -> Option<&Name> {
 
 fn unknown_overrides(statements: &[Statement], overrides: &Overrides) -> Vec<Diagnostic> {
     let is_const = |statement: &&Statement| matches!(statement.kind, StatementKind::Const { .. });
-    let constants: Vec<&str> = statements.iter().filter(is_const).filter_map(defined_name).map(|name| &*name.text).collect();
-    let unknown = overrides.constants.iter().filter(|(name, _)| !constants.contains(&name.as_str()));
+    let constants: Vec<&str> = statements
+        .iter()
+        .filter(is_const)
+        .filter_map(defined_name)
+        .map(|name| &*name.text)
+        .collect();
+    let unknown =
+        overrides.constants.iter().filter(|(name, _)| !constants.contains(&name.as_str()));
     let fault = |(name, _): &(String, _)| {
         let help = match closest(name, constants.iter().copied()) {
             Some(near) => format!("did you mean `{near}`?"),
-            None if constants.is_empty() => "only a `const` can be set, and the model has none".to_owned(),
+            None if constants.is_empty() => {
+                "only a `const` can be set, and the model has none".to_owned()
+            }
             None => format!("the model's constants are: {}", constants.join(", ")),
         };
-        Diagnostic::new(format!("cannot set `{name}`: the model has no `const` of that name")).help(help)
+        Diagnostic::new(format!("cannot set `{name}`: the model has no `const` of that name"))
+            .help(help)
     };
     unknown.map(fault).collect()
 }
@@ -112,22 +148,40 @@ impl<'g> Builder<'g> {
                 scope.data(name, sizes, *whole, field.as_ref().unwrap_or(&name.text), self.data)
             }
             StatementKind::Param { name, sizes, support } => {
-                let (param, constraint, log_jacobian) = scope.param(name, sizes, support, self.parts.dimension)?;
+                let (param, constraint, log_jacobian) =
+                    scope.param(name, sizes, support, self.parts.dimension)?;
                 self.param(param, constraint, log_jacobian)
             }
             StatementKind::Let { name, ranges, value } => {
-                let value = if ranges.is_empty() { scope.regular(value)? } else { scope.tabulate(name, ranges, value)? };
+                let value = if ranges.is_empty() {
+                    scope.regular(value)?
+                } else {
+                    scope.tabulate(name, ranges, value)?
+                };
                 scope.define(&name.text, name.span, Role::Let, &value).map(drop)
             }
             StatementKind::Function { name, arguments, body } => {
-                let is_repeat = |&(k, argument): &(usize, &Name)| arguments[..k].iter().any(|other| other.text == argument.text);
+                let is_repeat = |&(k, argument): &(usize, &Name)| {
+                    arguments[..k].iter().any(|other| other.text == argument.text)
+                };
                 if let Some((_, again)) = arguments.iter().enumerate().find(is_repeat) {
-                    return Err(Diagnostic::new(format!("`{}` has two arguments called `{}`", name.text, again.text)).at(again.span, "the second").into());
+                    return Err(Diagnostic::new(format!(
+                        "`{}` has two arguments called `{}`",
+                        name.text, again.text
+                    ))
+                    .at(again.span, "the second")
+                    .into());
                 }
-                scope.bind(&name.text, name.span, Binding::Function(Function { arguments, body, start: name.span.start }))
+                scope.bind(
+                    &name.text,
+                    name.span,
+                    Binding::Function(Function { arguments, body, start: name.span.start }),
+                )
             }
             StatementKind::Potential { adds, value } => self.potential(*adds, value, *span),
-            StatementKind::Tilde { value, distribution, arguments } => self.tilde(value, distribution, arguments, *span),
+            StatementKind::Tilde { value, distribution, arguments } => {
+                self.tilde(value, distribution, arguments, *span)
+            }
             StatementKind::Speed(value) => self.speed_statement(value, *span),
             StatementKind::Refresh(value) => self.refresh(value, *span),
             StatementKind::Init { name, value } => self.init(name, value, *span),
@@ -141,8 +195,12 @@ impl<'g> Builder<'g> {
             StatementKind::Data { sizes, .. } => &sizes[..],
             _ => &[],
         };
-        let sizes = sizes.iter().filter_map(|size| if let ExprKind::Name(text) = &size.kind { Some((text, size.span)) } else { None });
-        for (name, span) in defined_name(statement).map(|name| (&name.text, name.span)).into_iter().chain(sizes) {
+        let sizes = sizes.iter().filter_map(|size| {
+            if let ExprKind::Name(text) = &size.kind { Some((text, size.span)) } else { None }
+        });
+        for (name, span) in
+            defined_name(statement).map(|name| (&name.text, name.span)).into_iter().chain(sizes)
+        {
             // A name that is already bound keeps its meaning.
             self.scope.bind(name, span, Binding::Failed).ok();
         }
@@ -152,23 +210,45 @@ impl<'g> Builder<'g> {
         fault.into_diagnostic()
     }
 
-    fn param(&mut self, param: Param, constraint: Constraint<'g>, log_jacobian: Expr<'g>) -> Lowered<()> {
-        if let Some(other) = self.parts.params.first().filter(|other| other.levels.is_some() != param.levels.is_some()) {
+    fn param(
+        &mut self,
+        param: Param,
+        constraint: Constraint<'g>,
+        log_jacobian: Expr<'g>,
+    ) -> Lowered<()> {
+        if let Some(other) = self
+            .parts
+            .params
+            .first()
+            .filter(|other| other.levels.is_some() != param.levels.is_some())
+        {
             let kind = |param: &Param| if param.levels.is_some() { "discrete" } else { "real" };
-            let mixed = Diagnostic::new("a model's params must be all discrete or all real").at(param.span, kind(&param));
-            return Err(mixed.at(other.span, kind(other)).help("sum the discrete ones out, with `logsumexp`").into());
+            let mixed = Diagnostic::new("a model's params must be all discrete or all real")
+                .at(param.span, kind(&param));
+            return Err(mixed
+                .at(other.span, kind(other))
+                .help("sum the discrete ones out, with `logsumexp`")
+                .into());
         }
         let (span, number) = (param.span, self.parts.params.len());
         self.parts.dimension += param.free.entries();
         self.parts.params.push(param);
         self.parts.constraints.push(constraint);
-        if log_jacobian.is(0.0) { Ok(()) } else { self.term(-log_jacobian, span, Origin::Jacobian(number)) }
+        if log_jacobian.is(0.0) {
+            Ok(())
+        } else {
+            self.term(-log_jacobian, span, Origin::Jacobian(number))
+        }
     }
 
     fn term(&mut self, term: Expr<'g>, span: Span, origin: Origin) -> Lowered<()> {
         if let Some(used) = self.scope.potential_used.take() {
-            let early = Diagnostic::new("`U` is used before its last term").at(used, "used here").at(span, "but this adds to it");
-            return Err(early.help("`U` means the whole potential, so mention it only after its last term").into());
+            let early = Diagnostic::new("`U` is used before its last term")
+                .at(used, "used here")
+                .at(span, "but this adds to it");
+            return Err(early
+                .help("`U` means the whole potential, so mention it only after its last term")
+                .into());
         }
         self.scope.potential = Some(self.scope.potential.map_or(term, |sum| sum + term));
         self.scope.spans.entry(term.id).or_insert(span);
@@ -180,84 +260,156 @@ impl<'g> Builder<'g> {
         let term = self.scope.scalar(value, "a term of `U`")?;
         match self.parts.terms.iter().find(|term| !matches!(term.origin, Origin::Jacobian(_))) {
             Some(earlier) if !adds => {
-                let replaces = Diagnostic::new("`U =` would discard an earlier term").at(span, "sets `U`").at(earlier.span, "an earlier term");
+                let replaces = Diagnostic::new("`U =` would discard an earlier term")
+                    .at(span, "sets `U`")
+                    .at(earlier.span, "an earlier term");
                 Err(replaces.help("write `U += …` to add to it").into())
             }
             _ => self.term(term, span, Origin::Written),
         }
     }
 
-    fn tilde(&mut self, value: &'g tree::Expr, name: &Name, arguments: &'g [tree::Expr], span: Span) -> Lowered<()> {
+    fn tilde(
+        &mut self,
+        value: &'g tree::Expr,
+        name: &Name,
+        arguments: &'g [tree::Expr],
+        span: Span,
+    ) -> Lowered<()> {
         let Some(distribution) = Distribution::find(&name.text) else {
             let help = match closest(&name.text, distribution::names()) {
                 Some(near) => format!("did you mean `{near}`?"),
-                None => format!("write its potential with `U += …`, or use one of: {}", distribution::names().collect::<Vec<_>>().join(", ")),
+                None => format!(
+                    "write its potential with `U += …`, or use one of: {}",
+                    distribution::names().collect::<Vec<_>>().join(", ")
+                ),
             };
-            return Err(Diagnostic::new(format!("there is no distribution `{}`", name.text)).at(name.span, "unknown distribution").help(help).into());
+            return Err(Diagnostic::new(format!("there is no distribution `{}`", name.text))
+                .at(name.span, "unknown distribution")
+                .help(help)
+                .into());
         };
-        expect_arguments(&name.text, &distribution.signature()[1..], arguments.len(), name.span.to(Span { start: span.end, ..span }))?;
+        expect_arguments(
+            &name.text,
+            &distribution.signature()[1..],
+            arguments.len(),
+            name.span.to(Span { start: span.end, ..span }),
+        )?;
         let mut all = vec![(self.scope.expression(value)?, value.span)];
         all.extend(self.scope.arguments(arguments)?);
         let log_density = self.scope.log_density(distribution, &all)?;
         let mut arguments: Vec<Array> = all.iter().map(|(value, _)| value.array()).collect();
-        let origin = Origin::Density { distribution: distribution.name, value: arguments.remove(0), arguments };
+        let origin = Origin::Density {
+            distribution: distribution.name,
+            value: arguments.remove(0),
+            arguments,
+        };
         self.term(-log_density, span, origin)
     }
 
     fn speed_statement(&mut self, value: &'g tree::Expr, span: Span) -> Lowered<()> {
         if let Some((first, _)) = self.parts.speed {
-            return Err(Diagnostic::new("the speed is given twice").at(span, "given again here").at(first, "first given here").into());
+            return Err(Diagnostic::new("the speed is given twice")
+                .at(span, "given again here")
+                .at(first, "first given here")
+                .into());
         }
         let speed = self.speed(value)?;
         let name = Span { end: span.start + 1, ..span };
-        self.scope.define("s", name, Role::Speed, &Value::scalar(self.scope.graph.expr(speed.value)))?;
+        self.scope.define(
+            "s",
+            name,
+            Role::Speed,
+            &Value::scalar(self.scope.graph.expr(speed.value)),
+        )?;
         self.parts.speed = Some((span, speed));
         Ok(())
     }
 
     fn speed(&mut self, tree: &'g tree::Expr) -> Lowered<Speed> {
         let auto = matches!(&tree.kind, ExprKind::Name(name) if name == "auto" && self.scope.global(name).is_none());
-        let value = if auto { self.scope.graph.constant(1.0) } else { self.scope.scalar(tree, "the speed")? };
+        let value = if auto {
+            self.scope.graph.constant(1.0)
+        } else {
+            self.scope.scalar(tree, "the speed")?
+        };
         self.scope.spans.entry(value.log().id).or_insert(tree.span);
-        Ok(Speed { value: value.id, log: value.log().id, text: self.scope.texts.quote(tree.span), span: Some(tree.span), auto })
+        Ok(Speed {
+            value: value.id,
+            log: value.log().id,
+            text: self.scope.texts.quote(tree.span),
+            span: Some(tree.span),
+            auto,
+        })
     }
 
     fn refresh(&mut self, value: &'g tree::Expr, span: Span) -> Lowered<()> {
         if let Some((_, first)) = self.parts.refresh {
-            return Err(Diagnostic::new("`refresh` is given twice").at(span, "given again here").at(first, "first given here").into());
+            return Err(Diagnostic::new("`refresh` is given twice")
+                .at(span, "given again here")
+                .at(first, "first given here")
+                .into());
         }
         let rate = Value::scalar(self.scope.scalar(value, "the refreshment rate")?);
         let valid = rate.expr.ge(0.0).and(rate.expr.lt(f64::INFINITY));
-        if rate.expr.is_fixed() && let Some((found, _)) = self.scope.violation(&rate, valid)? {
-            return Err(Diagnostic::new(format!("the refreshment rate must be finite and 0 or more, not {found}")).at(value.span, "not a rate").into());
+        if rate.expr.is_fixed()
+            && let Some((found, _)) = self.scope.violation(&rate, valid)?
+        {
+            return Err(Diagnostic::new(format!(
+                "the refreshment rate must be finite and 0 or more, not {found}"
+            ))
+            .at(value.span, "not a rate")
+            .into());
         }
         self.parts.refresh = Some((rate.expr.id, value.span));
         Ok(())
     }
 
     fn init(&mut self, name: &Name, tree: &'g tree::Expr, span: Span) -> Lowered<()> {
-        let Some(number) = self.parts.params.iter().position(|param| param.name == name.text) else {
+        let Some(number) = self.parts.params.iter().position(|param| param.name == name.text)
+        else {
             self.scope.look_up(&name.text, name.span)?;
-            return Err(Diagnostic::new(format!("`{}` is not a param", name.text)).at(name.span, "only a param has a start").into());
+            return Err(Diagnostic::new(format!("`{}` is not a param", name.text))
+                .at(name.span, "only a param has a start")
+                .into());
         };
         let (table, dims) = self.scope.fixed(tree, "a start")?;
-        let (param, start) = (&mut self.parts.params[number], Value::new(self.scope.graph.table(table), dims));
-        let wrong = |why: String| Diagnostic::new(format!("the start of `{}` {why}", name.text)).at(tree.span, "given here");
+        let (param, start) =
+            (&mut self.parts.params[number], Value::new(self.scope.graph.table(table), dims));
+        let wrong = |why: String| {
+            Diagnostic::new(format!("the start of `{}` {why}", name.text))
+                .at(tree.span, "given here")
+        };
         if let Some((_, first)) = param.init {
             return Err(wrong("is given twice".to_owned()).at(first, "first given here").into());
         }
         if !start.dims.is_empty() && start.dims != param.value.dims {
             let shape: Vec<usize> = param.value.dims.iter().map(|dim| dim.len).collect();
-            return Err(wrong(format!("is {}, but the param is {}", start.describe(), super::array::describe(&shape))).into());
+            return Err(wrong(format!(
+                "is {}, but the param is {}",
+                start.describe(),
+                super::array::describe(&shape)
+            ))
+            .into());
         }
-        let free = Value::new(self.parts.constraints[number].invert(start.expr, &param.value.dims), param.free.dims.clone());
+        let free = Value::new(
+            self.parts.constraints[number].invert(start.expr, &param.value.dims),
+            param.free.dims.clone(),
+        );
         let valid = match &param.levels {
             None => free.expr.abs().lt(f64::INFINITY),
-            Some(Levels::Range(first, last)) => free.expr.ge(*first).and(free.expr.le(*last)).and(super::array::is_whole(free.expr)),
-            Some(Levels::Set(values)) => values.iter().fold(free.expr.constant(0.0), |any, &x| any.or(free.expr.equals(x))),
+            Some(Levels::Range(first, last)) => {
+                free.expr.ge(*first).and(free.expr.le(*last)).and(super::array::is_whole(free.expr))
+            }
+            Some(Levels::Set(values)) => {
+                values.iter().fold(free.expr.constant(0.0), |any, &x| any.or(free.expr.equals(x)))
+            }
         };
         if free.expr.is_fixed() && self.scope.violation(&free, valid)?.is_some() {
-            return Err(wrong("is not among its values".to_owned()).at(param.span, "declared here").help("a start lies strictly inside any bounds").into());
+            return Err(wrong("is not among its values".to_owned())
+                .at(param.span, "declared here")
+                .help("a start lies strictly inside any bounds")
+                .into());
         }
         param.init = Some((free.array(), span));
         Ok(())
@@ -272,7 +424,12 @@ impl<'g> Builder<'g> {
             self.scope.define(&name.text, name.span, Role::Estimate, &value)?;
         }
         if !self.parts.estimates.iter().any(|estimate| estimate.name == name.text) {
-            self.parts.estimates.push(Quantity { name: name.text.clone(), span: name.span, array: value.array(), requested: true });
+            self.parts.estimates.push(Quantity {
+                name: name.text.clone(),
+                span: name.span,
+                array: value.array(),
+                requested: true,
+            });
         }
         Ok(())
     }
@@ -281,20 +438,37 @@ impl<'g> Builder<'g> {
     fn finish(&mut self) -> Lowered<(Id, Speed)> {
         let graph = self.scope.graph;
         if self.parts.dimension == 0 {
-            return Err(Diagnostic::new("the model has no unknowns").help("declare one, as in `param x`, and give a potential, as in `U = x^2 / 2`").into());
+            return Err(Diagnostic::new("the model has no unknowns")
+                .help("declare one, as in `param x`, and give a potential, as in `U = x^2 / 2`")
+                .into());
         }
         let potential = self.scope.potential.get_or_insert(graph.constant(0.0)).alias().id;
         let speed = match (&self.overrides.speed, self.parts.speed.take()) {
             (Some(tree), _) => self.replaced_speed(tree)?,
             (None, Some((_, speed))) => speed,
-            _ => Speed { value: graph.constant(1.0).id, log: graph.constant(0.0).id, text: "1".to_owned(), span: None, auto: false },
+            _ => Speed {
+                value: graph.constant(1.0).id,
+                log: graph.constant(0.0).id,
+                text: "1".to_owned(),
+                span: None,
+                auto: false,
+            },
         };
         Ok((potential, speed))
     }
 
     fn replaced_speed(&mut self, tree: &'g tree::Expr) -> Lowered<Speed> {
-        if let Some(own) = self.scope.definitions.iter().find(|definition| definition.role == Role::Speed && definition.used) {
-            return Err(Diagnostic::new("the speed cannot be replaced, because the model uses `s` in another expression").at(own.span, "the model's speed").into());
+        if let Some(own) = self
+            .scope
+            .definitions
+            .iter()
+            .find(|definition| definition.role == Role::Speed && definition.used)
+        {
+            return Err(Diagnostic::new(
+                "the speed cannot be replaced, because the model uses `s` in another expression",
+            )
+            .at(own.span, "the model's speed")
+            .into());
         }
         self.speed(tree)
     }

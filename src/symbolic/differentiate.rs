@@ -38,12 +38,15 @@ impl<'g> Adjoint<'g> {
     /// The chain rule, in which the 0 of a branch not taken beats an undefined partial derivative.
     fn times(self, partial: Expr<'g>) -> Self {
         let graph = partial.graph;
-        let scale = |id| if graph.expr(id).is(0.0) { graph.expr(id) } else { graph.expr(id) * partial };
+        let scale =
+            |id| if graph.expr(id).is(0.0) { graph.expr(id) } else { graph.expr(id) * partial };
         self.map(|value| match value.node() {
             Node::Select(condition, a, b) if graph.expr(a).is(0.0) || graph.expr(b).is(0.0) => {
                 graph.expr(condition).select(scale(a), scale(b))
             }
-            _ if self.masked && !partial.facts().total => value.is_zero().select(0.0, value * partial),
+            _ if self.masked && !partial.facts().total => {
+                value.is_zero().select(0.0, value * partial)
+            }
             _ => value * partial,
         })
     }
@@ -53,7 +56,9 @@ impl<'g> Adjoint<'g> {
         let expr = |id| condition.graph.expr(id);
         let taken = if holds { condition } else { condition.is_zero() };
         let value = match self.value.node() {
-            Node::Select(outer, a, b) if expr(b).is(0.0) => expr(outer).and(taken).select(expr(a), 0.0),
+            Node::Select(outer, a, b) if expr(b).is(0.0) => {
+                expr(outer).and(taken).select(expr(a), 0.0)
+            }
             Node::Select(outer, a, b) if expr(a).is(0.0) => {
                 expr(outer).is_zero().and(taken).select(expr(b), 0.0)
             }
@@ -131,7 +136,11 @@ impl<'g> Sweep<'g> {
         let expr = |id| result.graph.expr(id);
         let axes = result.axes();
         match result.node() {
-            Node::Const(_) | Node::Index(_) | Node::Table(_) | Node::Input(_) | Node::Earlier { .. } => {}
+            Node::Const(_)
+            | Node::Index(_)
+            | Node::Table(_)
+            | Node::Input(_)
+            | Node::Earlier { .. } => {}
             Node::Alias(a) | Node::Reduce(Reduction::Sum, _, a) => self.send(expr(a), adjoint),
             Node::Unary(op, a) => self.send(expr(a), adjoint.times(derivative(op, expr(a)))),
             Node::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
@@ -144,7 +153,9 @@ impl<'g> Sweep<'g> {
                 self.spread(&axes, b, || adjoint.times(right_partial(op, a, b)));
                 self.spread(&axes, a, || adjoint.times(left_partial(op, a, b)));
             }
-            Node::Select(condition, a, b) => self.branches(&axes, adjoint, expr(condition), [expr(a), expr(b)]),
+            Node::Select(condition, a, b) => {
+                self.branches(&axes, adjoint, expr(condition), [expr(a), expr(b)])
+            }
             Node::Reduce(Reduction::LogSumExp, axis, a) => {
                 self.send(expr(a), adjoint.times(expr(a).softmax(axis)));
             }
@@ -172,25 +183,38 @@ impl<'g> Sweep<'g> {
         }
     }
 
-    fn branches(&mut self, axes: &Axes, adjoint: Adjoint<'g>, condition: Expr<'g>, [a, b]: [Expr<'g>; 2]) {
+    fn branches(
+        &mut self,
+        axes: &Axes,
+        adjoint: Adjoint<'g>,
+        condition: Expr<'g>,
+        [a, b]: [Expr<'g>; 2],
+    ) {
         self.spread(axes, b, || adjoint.when(condition, false));
         self.spread(axes, a, || adjoint.when(condition, true));
     }
 
     fn gather(&mut self, axes: &Axes, adjoint: Adjoint<'g>, source: Expr<'g>, at: &[(Axis, Id)]) {
         let to = || at.iter().map(|&(axis, position)| (axis, source.graph.expr(position)));
-        let literal = |(axis, position): (Axis, Expr<'_>)| Some(super::clamp_index(position.literal()?, axis));
+        let literal = |(axis, position): (Axis, Expr<'_>)| {
+            Some(super::clamp_index(position.literal()?, axis))
+        };
         match to().map(literal).collect::<Option<Vec<usize>>>() {
             Some(position) => {
                 let inbox = self.inboxes.entry(source.id).or_default();
-                let entries = inbox.entries.entry(to().map(|(axis, _)| axis).collect()).or_default();
-                entries.entry(position).and_modify(|sum| *sum = adjoint.plus(*sum)).or_insert(adjoint);
+                let entries =
+                    inbox.entries.entry(to().map(|(axis, _)| axis).collect()).or_default();
+                entries
+                    .entry(position)
+                    .and_modify(|sum| *sum = adjoint.plus(*sum))
+                    .or_insert(adjoint);
             }
             None => {
                 let over = axes.without(&source.axes().without(&placed(at)));
                 let value = adjoint.value.scatter(over, to());
                 // The entries that were not read may be undefined.
-                let all_read = to().all(|(axis, i)| matches!(i.node(), Node::Index(by) if by.len == axis.len));
+                let all_read =
+                    to().all(|(axis, i)| matches!(i.node(), Node::Index(by) if by.len == axis.len));
                 self.send(source, Adjoint { value, masked: adjoint.masked || !all_read });
             }
         }
@@ -207,11 +231,16 @@ impl<'g> Sweep<'g> {
 
         let feedback = inner.take(earlier).map_or(graph.constant(0.0), |sum| sum.value);
         let feedback = graph.substitute(&[feedback.id], [(earlier.id, result.id)])[0];
-        let total = (adjoint.value + graph.expr(feedback)).recur(later, recurrence.axis, !recurrence.backward);
+        let total = (adjoint.value + graph.expr(feedback)).recur(
+            later,
+            recurrence.axis,
+            !recurrence.backward,
+        );
 
         let mut operands: Vec<Id> = inner.inboxes.keys().copied().collect();
         operands.sort_unstable();
-        let sums: Vec<_> = operands.iter().filter_map(|&id| Some((id, inner.take(graph.expr(id))?))).collect();
+        let sums: Vec<_> =
+            operands.iter().filter_map(|&id| Some((id, inner.take(graph.expr(id))?))).collect();
         let values: Vec<Id> = sums.iter().map(|(_, sum)| sum.value.id).collect();
         let values = graph.substitute(&values, [(earlier.id, result.id), (later.id, total.id)]);
         for ((operand, sum), value) in sums.into_iter().zip(values) {
@@ -221,7 +250,11 @@ impl<'g> Sweep<'g> {
 }
 
 /// One adjoint of `array` from those of some of its entries.
-fn assemble<'g>(array: Expr<'g>, axes: &[Axis], entries: &BTreeMap<Vec<usize>, Adjoint<'g>>) -> Adjoint<'g> {
+fn assemble<'g>(
+    array: Expr<'g>,
+    axes: &[Axis],
+    entries: &BTreeMap<Vec<usize>, Adjoint<'g>>,
+) -> Adjoint<'g> {
     let graph = array.graph;
     let value = match axes {
         [axis] if axis.len <= 16 + 4 * entries.len() => {
@@ -232,7 +265,10 @@ fn assemble<'g>(array: Expr<'g>, axes: &[Axis], entries: &BTreeMap<Vec<usize>, A
             let list = array.axes().fresh(entries.len());
             let over = Axes::default().with(list);
             let positions = |k: usize| entries.keys().map(|position| position[k] as f64).collect();
-            let to = axes.iter().enumerate().map(|(k, &axis)| (axis, graph.table(Table::new(over.clone(), positions(k)))));
+            let to = axes
+                .iter()
+                .enumerate()
+                .map(|(k, &axis)| (axis, graph.table(Table::new(over.clone(), positions(k)))));
             graph.stack(list, entries.values().map(|entry| entry.value)).scatter(over.clone(), to)
         }
     };
@@ -294,7 +330,9 @@ fn left_partial<'g>(op: Binary, a: Expr<'g>, b: Expr<'g>) -> Expr<'g> {
         Binary::Pow if b.facts().positive => flat_at_zero(a, b * a.pow(b - 1.0)),
         Binary::Pow => b.is_zero().select(0.0, b * a.pow(b - 1.0)),
         Binary::LogAddExp => (a - b).sigmoid(),
-        Binary::Min | Binary::Max | Binary::Less | Binary::LessOrEqual | Binary::Equal => a.constant(0.0),
+        Binary::Min | Binary::Max | Binary::Less | Binary::LessOrEqual | Binary::Equal => {
+            a.constant(0.0)
+        }
     }
 }
 

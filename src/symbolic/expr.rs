@@ -94,7 +94,9 @@ impl<'g> Expr<'g> {
     /// Its operands, if it is this function of two.
     pub fn as_binary(self, op: Binary) -> Option<(Self, Self)> {
         match self.node() {
-            Node::Binary(found, a, b) if found == op => Some((self.graph.expr(a), self.graph.expr(b))),
+            Node::Binary(found, a, b) if found == op => {
+                Some((self.graph.expr(a), self.graph.expr(b)))
+            }
             _ => None,
         }
     }

@@ -152,7 +152,11 @@ impl Facts {
         let is_step = matches!(op, Less | LessOrEqual | Equal);
         let one_positive = a.positive || b.positive;
         Self {
-            dependence: if is_step { both.dependence.min(Dependence::Stepwise) } else { both.dependence },
+            dependence: if is_step {
+                both.dependence.min(Dependence::Stepwise)
+            } else {
+                both.dependence
+            },
             open: both.open,
             range: if is_step { Interval::new(0.0, 1.0) } else { a.domain_aware(op, b) },
             total: is_step || (both.total && op.is_defined_on(a.domain(), b.domain())),
@@ -164,7 +168,9 @@ impl Facts {
                 _ => false,
             },
             exponential: match op {
-                Add | Mul | Div => (a.exponential || b.exponential) && a.is_weight() && b.is_weight(),
+                Add | Mul | Div => {
+                    (a.exponential || b.exponential) && a.is_weight() && b.is_weight()
+                }
                 Pow => a.exponential && a.positive,
                 _ => false,
             },
@@ -205,7 +211,9 @@ pub(super) fn free_axes(node: &Node, axes: impl Fn(Id) -> Axes) -> Axes {
         Node::Earlier { axes, .. } => axes.clone(),
         Node::Reduce(_, axis, a) => axes(*a).without(&[*axis]),
         Node::Softmax(axis, _) | Node::Stack(axis, _) => union(&operands).with(*axis),
-        Node::Gather(source, at) => axes(*source).without(&placed(at)).union(&union(&operands[1..])),
+        Node::Gather(source, at) => {
+            axes(*source).without(&placed(at)).union(&union(&operands[1..]))
+        }
         Node::Scatter { over, to, .. } => union(&operands).without(over).union(&placed(to)),
         _ => union(&operands),
     }

@@ -13,7 +13,9 @@ pub(crate) fn fold(graph: &Graph, roots: &[Id], into: &Graph) -> Result<Vec<Id>,
     for (&id, table) in fixed.iter().zip(evaluate(graph, &fixed, &[])?) {
         let values = table.values();
         let value = match values.first() {
-            Some(&first) if values.iter().all(|x| x.to_bits() == first.to_bits()) => into.constant(first),
+            Some(&first) if values.iter().all(|x| x.to_bits() == first.to_bits()) => {
+                into.constant(first)
+            }
             _ => into.table(table),
         };
         given.insert(id, value.id);

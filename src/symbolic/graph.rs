@@ -87,7 +87,11 @@ impl Graph {
     }
 
     /// An array of `entries`, none of which may have the axis itself.
-    pub fn stack<'g>(&'g self, axis: Axis, entries: impl IntoIterator<Item = Expr<'g>>) -> Expr<'g> {
+    pub fn stack<'g>(
+        &'g self,
+        axis: Axis,
+        entries: impl IntoIterator<Item = Expr<'g>>,
+    ) -> Expr<'g> {
         self.build(Node::Stack(axis, entries.into_iter().map(|entry| entry.id).collect()))
     }
 
@@ -102,7 +106,8 @@ impl Graph {
     }
 
     fn push(&self, node: &Node) -> Id {
-        let (axes, facts) = (free_axes(node, |id| self.axes(id)), Facts::of(node, |id| self.facts(id)));
+        let (axes, facts) =
+            (free_axes(node, |id| self.axes(id)), Facts::of(node, |id| self.facts(id)));
         let id = self.next_id();
         self.arena.borrow_mut().entries.push(Entry { node: node.clone(), axes, facts });
         id

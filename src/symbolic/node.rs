@@ -57,10 +57,17 @@ pub(crate) enum Node {
     /// The source with some of its axes replaced, all at once, by positions.
     Gather(Id, Positions),
     /// The transpose of a gather: along the axes `over`, entries are added up at their positions.
-    Scatter { source: Id, over: Axes, to: Positions },
+    Scatter {
+        source: Id,
+        over: Axes,
+        to: Positions,
+    },
     Recur(Recurrence),
     /// The entries that a recurrence has computed so far; the rest read as 0.
-    Earlier { tag: u32, axes: Axes },
+    Earlier {
+        tag: u32,
+        axes: Axes,
+    },
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -149,7 +156,9 @@ impl Node {
             Self::Select(condition, a, b) => Self::Select(f(*condition), f(*a), f(*b)),
             Self::Reduce(op, axis, a) => Self::Reduce(*op, *axis, f(*a)),
             Self::Softmax(axis, a) => Self::Softmax(*axis, f(*a)),
-            Self::Stack(axis, entries) => Self::Stack(*axis, entries.iter().map(|&a| f(a)).collect()),
+            Self::Stack(axis, entries) => {
+                Self::Stack(*axis, entries.iter().map(|&a| f(a)).collect())
+            }
             Self::Gather(source, at) => {
                 Self::Gather(f(*source), at.iter().map(|&(axis, a)| (axis, f(a))).collect())
             }

@@ -57,7 +57,8 @@ const OPERATORS: &[Operator] = &[
     ("log(0.3 * exp(#) + exp(#))", |a, b| (0.3 * a.exp() + b.exp()).ln()),
 ];
 
-const REDUCTIONS: &[Operator] = &[("sum", |a, b| a + b), ("max", f64::max), ("logsumexp", special::log_add_exp)];
+const REDUCTIONS: &[Operator] =
+    &[("sum", |a, b| a + b), ("max", f64::max), ("logsumexp", special::log_add_exp)];
 
 #[derive(Clone, Debug)]
 pub(super) enum Formula {
@@ -94,7 +95,9 @@ impl Formula {
     /// Its text for `x[n]`, where `i` is the text of the loop's index.
     pub fn text(&self, n: usize, i: &str) -> String {
         let fill = |pattern: &str, operands: &[Self]| {
-            operands.iter().fold(pattern.to_owned(), |text, a| text.replacen('#', &format!("({})", a.text(n, i)), 1))
+            operands.iter().fold(pattern.to_owned(), |text, a| {
+                text.replacen('#', &format!("({})", a.text(n, i)), 1)
+            })
         };
         match self {
             Self::Number(x) => x.to_string(),
@@ -104,21 +107,31 @@ impl Formula {
             Self::Function(k, a) => fill(FUNCTIONS[*k].0, std::slice::from_ref(a)),
             Self::Operator(k, operands) => fill(OPERATORS[*k].0, &operands[..]),
             Self::If(operands) => fill(&format!("if # < {THRESHOLD} then # else #"), &operands[..]),
-            Self::Reduction(k, a) => format!("{}({} for i in 1..{n})", REDUCTIONS[*k].0, a.text(n, "i")),
+            Self::Reduction(k, a) => {
+                format!("{}({} for i in 1..{n})", REDUCTIONS[*k].0, a.text(n, "i"))
+            }
         }
     }
 
     /// NaN where it is undefined, and nothing where rounding or overflow has a say in its value.
     pub fn value(&self, x: &[f64], i: usize) -> Option<f64> {
-        let both = |f: fn(f64, f64) -> f64, a: f64, b: f64| if a.is_nan() || b.is_nan() { f64::NAN } else { f(a, b) };
+        let both = |f: fn(f64, f64) -> f64, a: f64, b: f64| {
+            if a.is_nan() || b.is_nan() { f64::NAN } else { f(a, b) }
+        };
         let value = match self {
             Self::Number(number) => return Some(*number),
             Self::Entry(k) => x[*k],
             Self::Moving(k) => x[(i + k) % x.len()],
             Self::Function(k, a) => FUNCTIONS[*k].1(a.value(x, i)?),
-            Self::Operator(k, operands) => both(OPERATORS[*k].1, operands[0].value(x, i)?, operands[1].value(x, i)?),
-            Self::If(operands) => operands[if operands[0].value(x, i)? < THRESHOLD { 1 } else { 2 }].value(x, i)?,
-            Self::Reduction(k, a) => (1..x.len()).try_fold(a.value(x, 0)?, |total, i| Some(both(REDUCTIONS[*k].1, total, a.value(x, i)?)))?,
+            Self::Operator(k, operands) => {
+                both(OPERATORS[*k].1, operands[0].value(x, i)?, operands[1].value(x, i)?)
+            }
+            Self::If(operands) => {
+                operands[if operands[0].value(x, i)? < THRESHOLD { 1 } else { 2 }].value(x, i)?
+            }
+            Self::Reduction(k, a) => (1..x.len()).try_fold(a.value(x, 0)?, |total, i| {
+                Some(both(REDUCTIONS[*k].1, total, a.value(x, i)?))
+            })?,
         };
         let delicate = value.abs() > 1e3 || value.abs() < 1e-4 || (value.abs() - 1.0).abs() < 1e-4;
         (!delicate).then_some(value)

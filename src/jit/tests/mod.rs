@@ -20,7 +20,11 @@ fn load(text: &str) -> Model {
 fn interpret(derivation: &Derivation, arrays: &[Array], input: &[f64]) -> Vec<f64> {
     let ids: Vec<_> = arrays.iter().map(|array| array.id).collect();
     let tables = evaluate(&derivation.graph, &ids, input).unwrap();
-    tables.iter().zip(arrays).flat_map(|(table, array)| table.to_rows(&array.dims).unwrap()).collect()
+    tables
+        .iter()
+        .zip(arrays)
+        .flat_map(|(table, array)| table.to_rows(&array.dims).unwrap())
+        .collect()
 }
 
 fn largest(values: &[f64]) -> f64 {
@@ -49,7 +53,8 @@ struct Subject {
 impl Subject {
     fn new(text: String) -> Self {
         let model = load(&text);
-        let (named, folded) = (Derivation::named(&model, None), Derivation::folded(&model, None).unwrap());
+        let (named, folded) =
+            (Derivation::named(&model, None), Derivation::folded(&model, None).unwrap());
         let value_and_gradient = Function::compile(&folded.graph, &Self::outputs(&folded)).unwrap();
         Self { text, named, folded, value_and_gradient }
     }
@@ -68,9 +73,12 @@ impl Subject {
             let outputs = self.folded.bands(&Self::outputs(&self.folded), path).concat();
             let bands = Function::compile(&self.folded.graph, &outputs).unwrap();
             for size in [1e-3, 0.03, 0.3, 3.0] {
-                let mut window: Vec<f64> = (0..3 * d).map(|_| rng.random_range(-1.5..1.5)).collect();
+                let mut window: Vec<f64> =
+                    (0..3 * d).map(|_| rng.random_range(-1.5..1.5)).collect();
                 window[d..2 * d].iter_mut().for_each(|slope| *slope *= size);
-                window[2 * d..].iter_mut().for_each(|r| *r = if path == Path::Curved { 0.2 * size * r.abs() } else { 0.0 });
+                window[2 * d..].iter_mut().for_each(|r| {
+                    *r = if path == Path::Curved { 0.2 * size * r.abs() } else { 0.0 }
+                });
                 self.check_point(&window[..d], rng, tally);
                 self.check_band(&bands.evaluate(&window).unwrap(), &window, rng, tally);
             }
@@ -84,31 +92,51 @@ impl Subject {
             return;
         }
         for (a, b) in compiled.iter().zip(&interpreted) {
-            assert!((a - b).abs() <= 1e-7 * largest(&interpreted), "compiled {a}, interpreted {b}: {text}");
+            assert!(
+                (a - b).abs() <= 1e-7 * largest(&interpreted),
+                "compiled {a}, interpreted {b}: {text}"
+            );
         }
         let direction: Vec<f64> = x.iter().map(|_| rng.random_range(-1.0..1.0)).collect();
-        let value = |h: f64| self.at(&x.iter().zip(&direction).map(|(x, v)| x + h * v).collect::<Vec<_>>())[0];
+        let value = |h: f64| {
+            self.at(&x.iter().zip(&direction).map(|(x, v)| x + h * v).collect::<Vec<_>>())[0]
+        };
         let [coarse, fine] = [1e-5, 3e-6].map(|h| (value(h) - value(-h)) / (2.0 * h));
         // Where two differences disagree, there is a kink or a pole between the points.
         let tolerance = 1e-6 * largest(&compiled);
         if (coarse - fine).abs() < tolerance {
             let slope: f64 = compiled[1..].iter().zip(&direction).map(|(g, v)| g * v).sum();
-            assert!((slope - fine).abs() < 10.0 * tolerance, "gradient {slope}, difference {fine}: {text}");
+            assert!(
+                (slope - fine).abs() < 10.0 * tolerance,
+                "gradient {slope}, difference {fine}: {text}"
+            );
             tally.gradients += 1;
         }
     }
 
-    fn check_band(&self, band: &[f64], window: &[f64], rng: &mut Xoshiro256PlusPlus, tally: &mut Tally) {
+    fn check_band(
+        &self,
+        band: &[f64],
+        window: &[f64],
+        rng: &mut Xoshiro256PlusPlus,
+        tally: &mut Tally,
+    ) {
         let (d, n) = (window.len() / 3, band.len() / 3);
         for tau in (0..=16).map(|k| f64::from(k) / 8.0 - 1.0) {
-            let stray = |i: usize| window[i] + tau * window[d + i] + rng.random_range(-1.0..1.0) * window[2 * d + i];
+            let stray = |i: usize| {
+                window[i] + tau * window[d + i] + rng.random_range(-1.0..1.0) * window[2 * d + i]
+            };
             let values = self.at(&(0..d).map(stray).collect::<Vec<_>>());
             for (k, value) in values.iter().enumerate().filter(|_| is_tame(&values)) {
                 let (middle, slope, radius) = (band[k], band[n + k], band[2 * n + k]);
                 if (middle + slope + radius).is_finite() {
                     let slack = 1e-9 * (largest(&values) + middle.abs() + slope.abs());
                     let inside = (value - middle - tau * slope).abs() <= radius + slack;
-                    assert!(inside, "output {k} is {value} at {tau}, outside {middle} + {slope}τ ± {radius}: {}", self.text);
+                    assert!(
+                        inside,
+                        "output {k} is {value} at {tau}, outside {middle} + {slope}τ ± {radius}: {}",
+                        self.text
+                    );
                     tally.bands += 1;
                 }
             }
@@ -149,31 +177,50 @@ fn every_shape_of_array_agrees_with_the_oracles() {
     for (shape, n) in SHAPES.iter().flat_map(|shape| [4, 45, 530].map(|n| (shape, n))) {
         let mut tally = Tally::default();
         Subject::new(format!("const n = {n}\n{shape}")).check(&mut rng, &mut tally);
-        assert!(tally.gradients > 0 && tally.bands > 0, "nothing was compared for n = {n}: {shape}");
+        assert!(
+            tally.gradients > 0 && tally.bands > 0,
+            "nothing was compared for n = {n}: {shape}"
+        );
     }
 }
 
 #[test]
 fn random_formulas_agree_with_the_oracles() {
-    let config = ProptestConfig { cases: 1500, failure_persistence: None, max_shrink_iters: 200, ..ProptestConfig::default() };
+    let config = ProptestConfig {
+        cases: 1500,
+        failure_persistence: None,
+        max_shrink_iters: 200,
+        ..ProptestConfig::default()
+    };
     let rng = proptest::test_runner::TestRng::deterministic_rng(config.rng_algorithm);
     let tally = std::cell::RefCell::new(Tally::default());
     let cases = (Formula::strategy(), prop_oneof![Just(3), Just(37)], any::<u64>());
-    let outcome = proptest::test_runner::TestRunner::new_with_rng(config, rng).run(&cases, |(formula, n, seed)| {
-        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let subject = Subject::new(format!("param x[{n}]\nU = {}", formula.text(n, "2")));
-        for _ in 0..4 {
-            let x: Vec<f64> = (0..n).map(|_| rng.random_range(-2.0..2.0)).collect();
-            let simplified = subject.at(&x)[0];
-            match formula.value(&x, 1) {
-                Some(plain) if plain.is_nan() => assert!(!simplified.is_finite(), "{simplified} for undefined: {}", subject.text),
-                Some(plain) => assert!((plain - simplified).abs() < 1e-6 * largest(&[plain]), "{simplified} for {plain}: {}", subject.text),
-                None => {}
+    let outcome = proptest::test_runner::TestRunner::new_with_rng(config, rng).run(
+        &cases,
+        |(formula, n, seed)| {
+            let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+            let subject = Subject::new(format!("param x[{n}]\nU = {}", formula.text(n, "2")));
+            for _ in 0..4 {
+                let x: Vec<f64> = (0..n).map(|_| rng.random_range(-2.0..2.0)).collect();
+                let simplified = subject.at(&x)[0];
+                match formula.value(&x, 1) {
+                    Some(plain) if plain.is_nan() => assert!(
+                        !simplified.is_finite(),
+                        "{simplified} for undefined: {}",
+                        subject.text
+                    ),
+                    Some(plain) => assert!(
+                        (plain - simplified).abs() < 1e-6 * largest(&[plain]),
+                        "{simplified} for {plain}: {}",
+                        subject.text
+                    ),
+                    None => {}
+                }
             }
-        }
-        subject.check(&mut rng, &mut tally.borrow_mut());
-        Ok(())
-    });
+            subject.check(&mut rng, &mut tally.borrow_mut());
+            Ok(())
+        },
+    );
     outcome.unwrap_or_else(|error| panic!("{error}"));
     assert!(tally.borrow().gradients > 5_000 && tally.borrow().bands > 500_000);
 }
@@ -181,8 +228,15 @@ fn random_formulas_agree_with_the_oracles() {
 #[test]
 fn the_inlined_exponential_is_right_to_the_ends_of_its_range() {
     let derivation = Derivation::folded(&load("param x\nU = exp(x)"), None).unwrap();
-    let exp = Function::compile(&derivation.graph, &[Array::scalar(derivation.base.value)]).unwrap();
-    for x in (-7600..7200).map(|k| f64::from(k) / 10.01).chain([f64::INFINITY, f64::NEG_INFINITY, 1e300, -1e300, 0.0]) {
+    let exp =
+        Function::compile(&derivation.graph, &[Array::scalar(derivation.base.value)]).unwrap();
+    for x in (-7600..7200).map(|k| f64::from(k) / 10.01).chain([
+        f64::INFINITY,
+        f64::NEG_INFINITY,
+        1e300,
+        -1e300,
+        0.0,
+    ]) {
         let (got, want) = (exp.evaluate(&[x]).unwrap()[0], libm::exp(x));
         assert!(got.to_bits().abs_diff(want.to_bits()) <= 2, "exp({x}) = {got}, not {want}");
     }
@@ -192,7 +246,9 @@ fn the_inlined_exponential_is_right_to_the_ends_of_its_range() {
 #[test]
 fn code_does_not_grow_with_the_data() {
     let lines = |n: usize| {
-        let model = load(&format!("const z = [sin(i) for i in 1..{n}]\nparam b[2]\nU = sum(softplus(b[1] + b[2] * z))"));
+        let model = load(&format!(
+            "const z = [sin(i) for i in 1..{n}]\nparam b[2]\nU = sum(softplus(b[1] + b[2] * z))"
+        ));
         let derivation = Derivation::folded(&model, None).unwrap();
         let outputs = derivation.bands(&derivation.base.gradient, Path::Straight).concat();
         Function::listing(&derivation.graph, &outputs, Listing::Clif).unwrap().lines().count()

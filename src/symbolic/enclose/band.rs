@@ -61,7 +61,13 @@ impl<'g> Band<'g> {
     }
 
     pub(super) fn within(self, range: Interval) -> Self {
-        Self { range: Interval::new(self.range.lo.max(range.lo), self.range.hi.min(range.hi).max(range.lo)), ..self }
+        Self {
+            range: Interval::new(
+                self.range.lo.max(range.lo),
+                self.range.hi.min(range.hi).max(range.lo),
+            ),
+            ..self
+        }
     }
 
     pub(super) fn is_exact(self) -> bool {
@@ -91,7 +97,13 @@ impl<'g> Band<'g> {
     }
 
     /// The band of `value + gradient·(self − centre) ± error`.
-    pub(super) fn linear(self, centre: Expr<'g>, value: Expr<'g>, gradient: Expr<'g>, error: Expr<'g>) -> Self {
+    pub(super) fn linear(
+        self,
+        centre: Expr<'g>,
+        value: Expr<'g>,
+        gradient: Expr<'g>,
+        error: Expr<'g>,
+    ) -> Self {
         let shift = if centre == self.middle { centre.constant(0.0) } else { self.middle - centre };
         let radius = times(gradient.abs(), self.radius) + error;
         Self::new(value + times(gradient, shift), times(gradient, self.slope), radius)

@@ -30,7 +30,9 @@ pub(super) fn unary(op: Unary, u: Band<'_>) -> Band<'_> {
         Erf | Erfc => tangent(op, u, 0.97).or_else(ends()),
         // The formula for digamma has other branches below 0, where lgamma is undefined.
         Digamma | Trigamma => chord(u.within(Interval::NON_NEGATIVE), |x| x.unary(op)),
-        Sqrt | Expm1 | Log | Log1p | Cosh | Softplus | Lgamma | NormalLcdf | InverseMills => chord(u, |x| x.unary(op)),
+        Sqrt | Expm1 | Log | Log1p | Cosh | Softplus | Lgamma | NormalLcdf | InverseMills => {
+            chord(u, |x| x.unary(op))
+        }
     }
 }
 
@@ -94,7 +96,8 @@ fn abs(u: Band<'_>) -> Band<'_> {
 /// With k = (1 + W/2)/(1 + W + W²/2), the line 1 − k·w passes above the chord of e^(−w). The
 /// parallel tangent lies 1 − k(1 − log k) lower, which is at most ε²(1 + ε)/2 for ε = 1 − k.
 fn exp(u: Band<'_>) -> Band<'_> {
-    let headroom = if u.range.hi.is_finite() { at_most(u.reach(), u.range.hi - u.middle) } else { u.reach() };
+    let headroom =
+        if u.range.hi.is_finite() { at_most(u.reach(), u.range.hi - u.middle) } else { u.reach() };
     let width = u.reach() + headroom;
     let k = 1.0 / (width + 1.0 / (1.0 + 0.5 * width));
     let bend = 0.25 * (1.0 - k).square() * (2.0 - k);
@@ -124,7 +127,9 @@ fn power<'g>(u: Band<'g>, exponent: Band<'g>) -> Band<'g> {
     let p = exponent.middle;
     match p.literal() {
         Some(p) if p.fract() == 0.0 && (1.0..=64.0).contains(&p) => whole_power(u, p as u32),
-        Some(p) if p.fract() == 0.0 && (-64.0..=-1.0).contains(&p) => whole_power(u.reciprocal(), -p as u32),
+        Some(p) if p.fract() == 0.0 && (-64.0..=-1.0).contains(&p) => {
+            whole_power(u.reciprocal(), -p as u32)
+        }
         Some(fraction) if fraction.fract() != 0.0 => chord(u, |x| x.pow(p)),
         _ if u.range.lo >= 0.0 => chord(u, |x| x.pow(p)),
         _ => {

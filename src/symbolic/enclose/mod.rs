@@ -27,8 +27,11 @@ const PARTS: Axis = Axis { len: 3, slot: u32::MAX };
 pub(crate) fn enclose<'g>(roots: &[Expr<'g>], input: impl Fn(&Input) -> Band<'g>) -> Vec<Band<'g>> {
     let Some(graph) = roots.first().map(|root| root.graph) else { return Vec::new() };
     let order = graph.reachable(roots.iter().map(|root| root.id), |expr| !expr.is_fixed());
-    let compares = |&id: &Id| matches!(graph.node(id), Node::Binary(Less | LessOrEqual | Equal, ..));
-    let compared = graph.reachable(order.iter().copied().filter(compares), |expr| !expr.facts().total || compares(&expr.id));
+    let compares =
+        |&id: &Id| matches!(graph.node(id), Node::Binary(Less | LessOrEqual | Equal, ..));
+    let compared = graph.reachable(order.iter().copied().filter(compares), |expr| {
+        !expr.facts().total || compares(&expr.id)
+    });
     let mut pass = Enclosure { compared: compared.into_iter().collect(), ..Enclosure::default() };
     for id in order {
         let expr = graph.expr(id);
@@ -62,7 +65,9 @@ impl<'g> Enclosure<'g> {
         };
         match expr.node() {
             Node::Unary(Unary::Sqrt, a) => functions::unary(Unary::Sqrt, radicand(a)),
-            Node::Binary(Pow, a, p) if graph.expr(p).literal().is_some_and(|p| p.fract() != 0.0) => {
+            Node::Binary(Pow, a, p)
+                if graph.expr(p).literal().is_some_and(|p| p.fract() != 0.0) =>
+            {
                 functions::binary(Pow, radicand(a), band(p))
             }
             Node::Const(_) | Node::Index(_) | Node::Table(_) | Node::Input(_) => Band::exact(expr),
@@ -73,19 +78,26 @@ impl<'g> Enclosure<'g> {
             Node::Reduce(Reduction::Sum, axis, a) => band(a).map(|part| part.sum(&[axis])),
             Node::Reduce(op, axis, a) => functions::soft_maximum(op, axis, band(a)),
             Node::Softmax(axis, a) => functions::softmax(axis, band(a)),
-            Node::Stack(axis, entries) => {
-                Band::from_fn(|k| graph.stack(axis, entries.iter().map(|&entry| band(entry).parts()[k])))
+            Node::Stack(axis, entries) => Band::from_fn(|k| {
+                graph.stack(axis, entries.iter().map(|&entry| band(entry).parts()[k]))
+            }),
+            Node::Gather(source, at) => {
+                band(source).map(|part| graph.build(Node::Gather(part.id, at.clone())))
             }
-            Node::Gather(source, at) => band(source).map(|part| graph.build(Node::Gather(part.id, at.clone()))),
-            Node::Scatter { source, over, to } => band(source)
-                .map(|part| graph.build(Node::Scatter { source: part.id, over: over.clone(), to: to.clone() })),
+            Node::Scatter { source, over, to } => band(source).map(|part| {
+                graph.build(Node::Scatter { source: part.id, over: over.clone(), to: to.clone() })
+            }),
             Node::Earlier { axes, .. } => {
                 let earlier = graph.earlier(axes.with(PARTS));
                 self.placeholders.insert(expr.id, earlier);
                 Band::from_fn(|k| earlier.at(PARTS, k))
             }
             Node::Recur(Recurrence { earlier, body, axis, backward }) => {
-                let all = graph.stack(PARTS, band(body).parts()).recur(self.placeholders[&earlier], axis, backward);
+                let all = graph.stack(PARTS, band(body).parts()).recur(
+                    self.placeholders[&earlier],
+                    axis,
+                    backward,
+                );
                 Band::from_fn(|k| all.at(PARTS, k))
             }
         }

@@ -13,7 +13,11 @@ use super::{clamp_index, entries, on_data, placed, stride};
 use crate::numeric::Binary;
 
 /// The values of `roots` for the numbers `input`.
-pub(crate) fn evaluate(graph: &Graph, roots: &[Id], input: &[f64]) -> Result<Vec<Table>, OutOfMemory> {
+pub(crate) fn evaluate(
+    graph: &Graph,
+    roots: &[Id],
+    input: &[f64],
+) -> Result<Vec<Table>, OutOfMemory> {
     let order = graph.reachable(roots.iter().copied(), |_| true);
     let mut uses: FxHashMap<Id, usize> = FxHashMap::default();
     for id in order.iter().flat_map(|&id| graph.node(id).operands()).chain(roots.iter().copied()) {
@@ -64,7 +68,9 @@ pub(crate) fn offsets(
         match positions.iter().find(|(placed, _)| *placed == axis) {
             Some((_, table)) => {
                 let values = table.values();
-                walk(domain, [domain, table.axes()], |[i, j]| offsets[i] += step * clamp_index(values[j], axis));
+                walk(domain, [domain, table.axes()], |[i, j]| {
+                    offsets[i] += step * clamp_index(values[j], axis)
+                });
             }
             None => walk(domain, [domain, &[axis]], |[i, position]| offsets[i] += step * position),
         }
@@ -87,7 +93,10 @@ impl Interpreter<'_> {
             Node::Table(table) => return Ok(table),
             Node::Alias(a) => return Ok(value(a).clone()),
             Node::Input(input) => {
-                return Table::from_rows(&input.dims, self.input[input.offset..][..entries(&axes)].to_vec());
+                return Table::from_rows(
+                    &input.dims,
+                    self.input[input.offset..][..entries(&axes)].to_vec(),
+                );
             }
             Node::Const(number) => vec![number.get()],
             Node::Index(axis) => {
@@ -96,16 +105,23 @@ impl Interpreter<'_> {
                 positions
             }
             Node::Unary(op, a) => pointwise(&axes, [value(a); 3], |[x, ..]| op.apply(x))?,
-            Node::Binary(op, a, b) => pointwise(&axes, [value(a), value(b), value(b)], |[x, y, _]| op.apply(x, y))?,
-            Node::Select(condition, a, b) => {
-                pointwise(&axes, [condition, a, b].map(value), |[c, x, y]| if c != 0.0 { x } else { y })?
+            Node::Binary(op, a, b) => {
+                pointwise(&axes, [value(a), value(b), value(b)], |[x, y, _]| op.apply(x, y))?
             }
+            Node::Select(condition, a, b) => pointwise(
+                &axes,
+                [condition, a, b].map(value),
+                |[c, x, y]| if c != 0.0 { x } else { y },
+            )?,
             Node::Reduce(op, axis, a) => match self.products.get(&a) {
                 Some(&[x, y]) => sum_of_products(&axes, axis, value(x), value(y))?,
                 None => reduce(op, axis, value(a))?,
             },
             Node::Softmax(axis, a) => {
-                let total = Table::new(axes.without(&[axis]), reduce(Reduction::LogSumExp, axis, value(a))?);
+                let total = Table::new(
+                    axes.without(&[axis]),
+                    reduce(Reduction::LogSumExp, axis, value(a))?,
+                );
                 pointwise(&axes, [value(a), &total, &total], |[x, total, _]| libm::exp(x - total))?
             }
             Node::Stack(axis, items) => {
@@ -127,7 +143,9 @@ impl Interpreter<'_> {
                 let (mut out, source) = (filled(entries(&axes), 0.0)?, value(source));
                 let domain = axes.without(&placed(&to)).union(&over);
                 let into = offsets(&domain, &axes, &self.positions(&to))?;
-                walk(&domain, [&domain, source.axes()], |[i, j]| out[into[i]] += source.values()[j]);
+                walk(&domain, [&domain, source.axes()], |[i, j]| {
+                    out[into[i]] += source.values()[j]
+                });
                 out
             }
             Node::Recur(recurrence) => recurrence::evaluate(self.graph, &self.values, recurrence)?,
@@ -141,7 +159,11 @@ impl Interpreter<'_> {
     }
 }
 
-fn pointwise(axes: &Axes, operands: [&Table; 3], f: impl Fn([f64; 3]) -> f64) -> Result<Vec<f64>, OutOfMemory> {
+fn pointwise(
+    axes: &Axes,
+    operands: [&Table; 3],
+    f: impl Fn([f64; 3]) -> f64,
+) -> Result<Vec<f64>, OutOfMemory> {
     let mut out = filled(entries(axes), 0.0)?;
     let [a, b, c] = operands.map(Table::values);
     let layouts = [axes, operands[0].axes(), operands[1].axes(), operands[2].axes()];

@@ -15,7 +15,8 @@ pub(super) fn evaluate(
     let Recurrence { earlier, body, axis, backward } = recurrence;
     let axes = graph.axes(earlier);
     let inner = axes.without(&[axis]);
-    let mut step = Step { graph, closed, array: filled(entries(&axes), 0.0)?, known: FxHashMap::default() };
+    let mut step =
+        Step { graph, closed, array: filled(entries(&axes), 0.0)?, known: FxHashMap::default() };
     for count in 0..axis.len {
         let position = if backward { axis.len - 1 - count } else { count };
         step.known.clear();
@@ -60,9 +61,9 @@ impl Step<'_> {
                 self.entry(branch, cursor)
             }
             Node::Reduce(op, axis, a) => self.reduce(op, axis, a, cursor),
-            Node::Softmax(axis, a) => {
-                libm::exp(self.entry(a, cursor) - self.reduce(Reduction::LogSumExp, axis, a, cursor))
-            }
+            Node::Softmax(axis, a) => libm::exp(
+                self.entry(a, cursor) - self.reduce(Reduction::LogSumExp, axis, a, cursor),
+            ),
             Node::Stack(axis, entries) => self.entry(entries[cursor.offset(&[axis])], cursor),
             Node::Gather(source, at) => {
                 let moved = self.positions(&at, cursor);
@@ -70,7 +71,8 @@ impl Step<'_> {
             }
             Node::Scatter { source, over, to } => Cursor::all(&over).fold(0.0, |sum, from| {
                 let from = cursor.join(&from);
-                let lands_here = self.positions(&to, &from).iter().all(|(axis, i)| cursor.get(axis) == Some(i));
+                let lands_here =
+                    self.positions(&to, &from).iter().all(|(axis, i)| cursor.get(axis) == Some(i));
                 if lands_here { sum + self.entry(source, &from) } else { sum }
             }),
             Node::Const(_) | Node::Index(_) | Node::Table(_) | Node::Input(_) | Node::Recur(_) => {

@@ -21,13 +21,16 @@ impl<'g> Expr<'g> {
 
     /// Its literal term, and the rest.
     pub fn offset(self) -> (f64, Self) {
-        let literal = |c: Self, sign: f64, rest| Some((sign * c.literal().filter(|c| c.is_finite())?, rest));
+        let literal =
+            |c: Self, sign: f64, rest| Some((sign * c.literal().filter(|c| c.is_finite())?, rest));
         let found = match self.node() {
             Node::Binary(Binary::Add, a, b) => {
                 let (a, b) = (self.graph.expr(a), self.graph.expr(b));
                 literal(a, 1.0, b).or_else(|| literal(b, 1.0, a))
             }
-            Node::Binary(Binary::Sub, a, b) => literal(self.graph.expr(b), -1.0, self.graph.expr(a)),
+            Node::Binary(Binary::Sub, a, b) => {
+                literal(self.graph.expr(b), -1.0, self.graph.expr(a))
+            }
             _ => None,
         };
         found.unwrap_or((0.0, self))
@@ -88,7 +91,10 @@ fn like_terms<'g>((x, p): (f64, Expr<'g>), (y, q): (f64, Expr<'g>)) -> Option<Ex
 
 /// `(x + y) − x` and its kin. These recover the distance of a bounded param from its bound.
 fn cancel<'g>(a: Expr<'g>, b: Expr<'g>) -> Option<Expr<'g>> {
-    let other = |sum: Expr<'g>, term: Expr<'g>| match (sum.as_binary(Binary::Add), sum.as_binary(Binary::Sub)) {
+    let other = |sum: Expr<'g>, term: Expr<'g>| match (
+        sum.as_binary(Binary::Add),
+        sum.as_binary(Binary::Sub),
+    ) {
         _ if !term.facts().total => None,
         (Some((x, y)), _) | (Some((y, x)), _) if x == term => Some(y),
         (_, Some((x, y))) if x == term => Some(-y),
@@ -107,7 +113,9 @@ pub(super) fn multiply<'g>(a: Expr<'g>, b: Expr<'g>) -> Option<Expr<'g>> {
             0.0 => b.facts().total.then_some(a),
             1.0 => Some(b),
             -1.0 => Some(-b),
-            _ => (y != 1.0 && (x * y).is_normal() && (y == -1.0 || is_real(b))).then(|| (x * y) * q),
+            _ => {
+                (y != 1.0 && (x * y).is_normal() && (y == -1.0 || is_real(b))).then(|| (x * y) * q)
+            }
         };
     }
     if a == b {

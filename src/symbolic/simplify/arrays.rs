@@ -19,7 +19,9 @@ pub(super) fn simplify<'g>(graph: &'g Graph, node: &Node) -> Option<Expr<'g>> {
         }
         Node::Gather(source, at) => gather(graph.expr(*source), at),
         Node::Scatter { source, over, to } => scatter(graph.expr(*source), over, to),
-        Node::Recur(recurrence) => Some(graph.expr(recurrence.body)).filter(|body| !body.facts().open),
+        Node::Recur(recurrence) => {
+            Some(graph.expr(recurrence.body)).filter(|body| !body.facts().open)
+        }
         _ => None,
     }
 }
@@ -91,7 +93,8 @@ fn gather<'g>(source: Expr<'g>, at: &[(Axis, Id)]) -> Option<Expr<'g>> {
             Some(graph.expr(entries[clamp_index(position, axis)]).gather(kept))
         }
         Node::Gather(inner, first) => {
-            let moved = first.iter().map(|&(axis, position)| (axis, graph.expr(position).gather(pairs())));
+            let moved =
+                first.iter().map(|&(axis, position)| (axis, graph.expr(position).gather(pairs())));
             let others = pairs().filter(|(axis, _)| !placed(&first).contains(axis));
             Some(graph.expr(inner).gather(moved.chain(others)))
         }
@@ -106,7 +109,9 @@ fn scatter<'g>(source: Expr<'g>, over: &Axes, to: &[(Axis, Id)]) -> Option<Expr<
     }
     let (c, rest) = source.coefficient();
     if c != 1.0 && is_algebra(source) && is_real(source) {
-        return Some(c * graph.build(Node::Scatter { source: rest.id, over: over.clone(), to: to.into() }));
+        return Some(
+            c * graph.build(Node::Scatter { source: rest.id, over: over.clone(), to: to.into() }),
+        );
     }
     // The transpose of a renaming is the renaming back.
     let renamed = |&(axis, position): &(Axis, Id)| match graph.node(position) {

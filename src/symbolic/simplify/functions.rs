@@ -93,7 +93,8 @@ fn product<'g>(a: Expr<'g>, b: Expr<'g>) -> Option<Expr<'g>> {
     let ((x, p), (y, q)) = (as_power(a), as_power(b));
     // A fractional power needs x ≥ 0, and the merged one must still say so.
     let fraction = |p: f64| p.fract() != 0.0;
-    let same_domain = x.facts().is_non_negative() || fraction(p + q) == (fraction(p) || fraction(q));
+    let same_domain =
+        x.facts().is_non_negative() || fraction(p + q) == (fraction(p) || fraction(q));
     let no_pole = x.facts().positive || (p > 0.0 && q > 0.0);
     (x == y && a != b && is_real(x) && same_domain && no_pole).then(|| x.pow(p + q))
 }

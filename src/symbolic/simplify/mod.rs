@@ -19,7 +19,9 @@ pub(super) fn simplify<'g>(graph: &'g Graph, node: &Node) -> Option<Expr<'g>> {
     match *node {
         Node::Unary(op, a) => unary(op, graph.expr(a)),
         Node::Binary(op, a, b) => binary(op, graph.expr(a), graph.expr(b)),
-        Node::Select(condition, a, b) => select(graph.expr(condition), graph.expr(a), graph.expr(b)),
+        Node::Select(condition, a, b) => {
+            select(graph.expr(condition), graph.expr(a), graph.expr(b))
+        }
         _ => arrays::simplify(graph, node),
     }
 }
@@ -65,7 +67,9 @@ fn extreme<'g>(
     b: Expr<'g>,
     wins: impl Fn(Expr<'g>, Expr<'g>) -> bool,
 ) -> Option<Expr<'g>> {
-    let beats = |x, y: Expr<'g>| wins(x, y) && (y.facts().total || y.literal().is_some_and(f64::is_infinite));
+    let beats = |x, y: Expr<'g>| {
+        wins(x, y) && (y.facts().total || y.literal().is_some_and(f64::is_infinite))
+    };
     if a == b || beats(a, b) { Some(a) } else { beats(b, a).then_some(b) }
 }
 
