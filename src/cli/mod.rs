@@ -1,1 +1,50 @@
+//! The command line: from flags to calls, and from errors to exit codes.
 
+mod console;
+mod flags;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use crate::error::{Error, ErrorKind};
+
+/// A sampler compiler: write a potential U and a speed s, and sample at native speed.
+#[derive(Parser)]
+#[command(name = "tachy", version, max_term_width = 100)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+#[derive(Clone, Copy)]
+enum Exit {
+    Done = 0,
+    /// The run failed, a file could not be written, or a snapshot differs.
+    Failed = 1,
+    /// The model, the data or the flags are wrong.
+    Input = 2,
+    /// A required condition fails.
+    Condition = 3,
+}
+
+/// Runs the `tachy` command on this process's arguments.
+#[doc(hidden)]
+pub fn command_line() -> ExitCode {
+    let exit = execute(Arguments::parse().command).unwrap_or_else(|error| {
+        console::report(&error);
+        match error.kind() {
+            ErrorKind::Failed => Exit::Failed,
+            ErrorKind::Input => Exit::Input,
+            ErrorKind::Condition => Exit::Condition,
+        }
+    });
+    ExitCode::from(exit as u8)
+}
+
+fn execute(command: Command) -> Result<Exit, Error> {
+    match command {}
+}

@@ -1,0 +1,42 @@
+//! Standard output and standard error, which may be terminals, files or closed pipes.
+
+use std::io::{ErrorKind, IsTerminal, Write, stderr, stdout};
+
+use crate::error::{Diagnostic, Error, Level, Sources};
+
+/// Whether to colour what goes to `stream`.
+pub(super) fn is_coloured(stream: &impl IsTerminal) -> bool {
+    let is = |name: &str, test: fn(&std::ffi::OsStr) -> bool| {
+        std::env::var_os(name).is_some_and(|value| test(&value))
+    };
+    stream.is_terminal()
+        && !is("NO_COLOR", |value| !value.is_empty())
+        && !is("TERM", |value| value == "dumb")
+}
+
+/// Writes a result, ending its line. A reader that has gone away is no error.
+pub(super) fn print(text: &str) -> Result<(), Error> {
+    match writeln!(stdout().lock(), "{}", text.trim_end_matches('\n')) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Error::failed(Diagnostic::new(format!("cannot write to standard output: {error}"))))
+        }
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn print_json(value: &impl serde::Serialize) -> Result<(), Error> {
+    print(&serde_json::to_string_pretty(value).expect("results are plain data"))
+}
+
+/// Writes a line to standard error. If that fails, there is nowhere left to say so.
+pub(super) fn note(text: &str) {
+    writeln!(stderr().lock(), "{text}").ok();
+}
+
+pub(super) fn warn(texts: &Sources, warning: &Diagnostic) {
+    note(&texts.render(Level::Warning, warning, is_coloured(&stderr())));
+}
+
+pub(super) fn report(error: &Error) {
+    note(&error.render(is_coloured(&stderr())));
+}

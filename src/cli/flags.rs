@@ -1,0 +1,59 @@
+//! The flags that several commands share, and the parsers of their values.
+
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use crate::dynamics::Sampler;
+use crate::error::Error;
+use crate::model::ModelSource;
+
+/// What every command that reads a model takes, besides the model.
+#[derive(Args)]
+#[command(next_help_heading = "Model")]
+pub(super) struct ModelFlags {
+    /// A JSON or CSV file of data; may be repeated [default: the model's stem with .json or .csv]
+    #[arg(long, value_name = "FILE")]
+    data: Vec<PathBuf>,
+    /// Override a `const`; may be repeated
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    set: Vec<(String, String)>,
+    /// Replace the model's speed s
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    speed: Option<String>,
+}
+
+impl ModelFlags {
+    pub fn source(&self, model: &Path) -> Result<ModelSource, Error> {
+        let source = self.data.iter().try_fold(ModelSource::file(model)?, ModelSource::data)?;
+        let source = self.set.iter().fold(source, |source, (name, value)| source.set(name, value));
+        Ok(self.speed.iter().fold(source, ModelSource::speed))
+    }
+}
+
+pub(super) fn assignment(text: &str) -> Result<(String, String), String> {
+    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
+    Ok((name.trim().to_owned(), value.to_owned()))
+}
+
+/// A sampler, or none for `auto`.
+#[derive(Clone, Copy)]
+pub(super) struct SamplerChoice(pub Option<Sampler>);
+
+pub(super) fn sampler() -> impl TypedValueParser<Value = SamplerChoice> {
+    let names = ["auto"].into_iter().chain(Sampler::ALL.map(|(_, name, _)| name));
+    let find = |chosen: String| {
+        Sampler::ALL.into_iter().find(|(_, name, _)| *name == chosen).map(|(sampler, ..)| sampler)
+    };
+    PossibleValuesParser::new(names).map(move |name| SamplerChoice(find(name)))
+}
+
+/// A whole number, which may be written `1e6` or `1_000_000`.
+pub(super) fn count(text: &str) -> Result<u64, String> {
+    let digits = text.replace('_', "");
+    let whole = |x: &f64| x.fract() == 0.0 && (0.0..=1e18).contains(x);
+    let parsed =
+        digits.parse().ok().or_else(|| digits.parse().ok().filter(whole).map(|x| x as u64));
+    parsed.ok_or_else(|| "expected a whole number from 0 to 1e18, such as 5000 or 1e6".to_owned())
+}
