@@ -30,6 +30,7 @@ mod output;
 
 mod cli;
 
+pub use check::{Checked, Verdict};
 pub use cli::command_line;
 pub use dynamics::{Sampler, Transform};
 pub use error::{Error, ErrorKind};

@@ -1,1 +1,89 @@
+//! From a model to verdicts on the conditions that make sampling valid.
 
+mod hierarchy;
+mod judge;
+mod lints;
+mod preflight;
+mod verdict;
+
+use std::sync::Arc;
+
+pub(crate) use preflight::{Moments, Preflight, before_run};
+pub use verdict::Verdict;
+pub(crate) use verdict::{Condition, Finding};
+
+use crate::error::{Diagnostic, Error, Sources};
+use crate::model::{Model, entry_names};
+use judge::{Effort, judge};
+
+/// The verdicts on a model. It displays as the text of `tachy check`.
+#[derive(Clone, Debug)]
+pub struct Checked {
+    pub(crate) conditions: Vec<(Condition, Finding)>,
+    pub(crate) estimates: Vec<Existence>,
+    pub(crate) warnings: Vec<(&'static str, Diagnostic)>,
+    pub(crate) texts: Arc<Sources>,
+}
+
+/// Whether a param or an `estimate` has a mean, and whether it has a variance.
+#[derive(Clone, Debug)]
+pub(crate) struct Existence {
+    pub name: String,
+    /// For an array, the worst of its entries'.
+    pub moments: [Arc<Finding>; 2],
+    /// The entries of an array that is short enough to list.
+    pub entries: Vec<Existence>,
+}
+
+impl Model {
+    /// Judges the conditions that make sampling valid, and those that guarantee its speed.
+    ///
+    /// ```
+    /// use tachy::{ModelSource, Verdict};
+    ///
+    /// let checked = ModelSource::text("param x\nx ~ cauchy(0, 1)").load()?.check()?;
+    /// assert_eq!(checked.verdict("target_proper"), Some(Verdict::Proved));
+    /// # Ok::<(), tachy::Error>(())
+    /// ```
+    pub fn check(&self) -> Result<Checked, Error> {
+        const MOST_LISTED: usize = 1000;
+        let judgement = judge(self, Effort::Thorough)?;
+        let mut rest = &judgement.moments[..];
+        let mut estimates = Vec::new();
+        for quantity in &self.quantities {
+            let own = rest.split_off(..quantity.array.entries()).unwrap_or_default();
+            let worst = |k: usize| own.iter().map(|pair| &pair[k]).min_by_key(|f| f.verdict);
+            let (Some(mean), Some(variance)) = (worst(0), worst(1)) else { continue };
+            let is_listed = !quantity.array.dims.is_empty() && own.len() <= MOST_LISTED;
+            let listed = own.iter().filter(|_| is_listed);
+            let entries =
+                listed.zip(entry_names(&quantity.name, &quantity.array)).map(|(moments, name)| {
+                    Existence { name, moments: moments.clone(), entries: Vec::new() }
+                });
+            estimates.push(Existence {
+                name: quantity.name.clone(),
+                moments: [mean.clone(), variance.clone()],
+                entries: entries.collect(),
+            });
+        }
+        let (warnings, texts) = (lints::unused_names(self), self.texts.clone());
+        Ok(Checked { conditions: judgement.conditions, estimates, warnings, texts })
+    }
+}
+
+impl Checked {
+    /// The verdict on a condition, by its name in `tachy check`, such as `"speed_integrable"`.
+    pub fn verdict(&self, condition: &str) -> Option<Verdict> {
+        verdict_of(&self.conditions, condition)
+    }
+
+    /// Whether none of the conditions that every sampler requires fails.
+    pub fn passes(&self) -> bool {
+        !self.conditions.iter().any(|(name, finding)| name.is_required() && finding.is_failure())
+    }
+}
+
+fn verdict_of(conditions: &[(Condition, Finding)], name: &str) -> Option<Verdict> {
+    let found = conditions.iter().find(|(condition, _)| condition.name() == name);
+    found.map(|(_, finding)| finding.verdict)
+}

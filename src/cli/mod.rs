@@ -1,5 +1,6 @@
 //! The command line: from flags to calls, and from errors to exit codes.
 
+mod check;
 mod console;
 mod flags;
 
@@ -18,7 +19,10 @@ struct Arguments {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Judge the conditions that make sampling valid
+    Check(check::Check),
+}
 
 #[derive(Clone, Copy)]
 enum Exit {
@@ -46,5 +50,7 @@ pub fn command_line() -> ExitCode {
 }
 
 fn execute(command: Command) -> Result<Exit, Error> {
-    match command {}
+    match command {
+        Command::Check(check) => check.execute(),
+    }
 }

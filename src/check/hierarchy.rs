@@ -1,0 +1,123 @@
+//! Properness from the model's `~` statements, at any size.
+//!
+//! If every param has a normalised density given others, and these form no cycle, then integrating
+//! the params out one by one, children first, leaves at most 1. Further terms that are bounded below
+//! cannot undo that.
+
+use rustc_hash::FxHashMap;
+
+use crate::model::{Model, Origin, Param, Term};
+use crate::symbolic::{Array, Id, Node, entries};
+
+/// The distributions of counts. Their terms are minus the logs of probabilities, and so at least 0.
+const DISCRETE: [&str; 4] = ["bernoulli", "binomial", "poisson", "neg_binomial_2"];
+
+pub(super) struct Hierarchy<'m> {
+    model: &'m Model,
+    /// For each param, the number of the term that is its own normalised density.
+    priors: Vec<Option<usize>>,
+}
+
+impl<'m> Hierarchy<'m> {
+    pub fn of(model: &'m Model) -> Self {
+        let by_value: FxHashMap<Id, usize> =
+            model.params.iter().enumerate().map(|(k, param)| (param.value.id, k)).collect();
+        let mut priors = vec![None; model.params.len()];
+        for (number, term) in model.terms.iter().enumerate() {
+            if let Origin::Density { distribution, value, arguments } = &term.origin
+                && let Some(&k) = by_value.get(&value.id)
+                && value.dims == model.params[k].value.dims
+                && is_normalised(&model.params[k], distribution, arguments)
+            {
+                priors[k].get_or_insert(number);
+            }
+        }
+        Self { model, priors }
+    }
+
+    /// Whether a param has a normalised density, or a bounded range over which a flat one is proper.
+    pub fn has_prior(&self, param: usize) -> bool {
+        let range = self.model.graph.facts(self.model.params[param].value.id).range;
+        self.priors[param].is_some() || range.is_bounded()
+    }
+
+    pub fn is_complete(&self) -> bool {
+        (0..self.priors.len()).all(|param| self.has_prior(param))
+    }
+
+    /// The centre of a param's density, if that has a location and a scale.
+    pub fn location(&self, param: usize) -> Option<&'m Array> {
+        match &self.model.terms[self.priors[param]?].origin {
+            Origin::Density { distribution: "student_t", arguments, .. } => Some(&arguments[1]),
+            Origin::Density {
+                distribution: "normal" | "cauchy" | "double_exponential" | "logistic",
+                arguments,
+                ..
+            } => Some(&arguments[0]),
+            _ => None,
+        }
+    }
+
+    pub fn is_proper(&self) -> bool {
+        let mut is_prior = vec![false; self.model.terms.len()];
+        self.priors.iter().flatten().for_each(|&term| is_prior[term] = true);
+        let mut terms = self.model.terms.iter().zip(is_prior);
+        self.is_complete()
+            && terms.all(|(term, is_prior)| is_prior || self.is_harmless(term))
+            && self.is_acyclic()
+    }
+
+    fn is_harmless(&self, term: &Term) -> bool {
+        match term.origin {
+            Origin::Jacobian(_) => true,
+            Origin::Density { distribution, .. }
+                if DISCRETE.iter().any(|name| distribution.starts_with(name)) =>
+            {
+                true
+            }
+            _ => self.model.graph.facts(term.id).range.lo.is_finite(),
+        }
+    }
+
+    /// Orders the nodes and the params together, so that shared expressions are visited once: a
+    /// param's input waits for the arguments of its density, and for the params in its bounds.
+    fn is_acyclic(&self) -> bool {
+        let Model { graph, params, terms, .. } = self.model;
+        let mut parents: FxHashMap<Id, Vec<Id>> = FxHashMap::default();
+        for (param, prior) in params.iter().zip(&self.priors) {
+            let mut own = graph.reachable([param.value.id], |expr| !expr.is_fixed());
+            own.retain(|&id| id != param.free.id && matches!(graph.node(id), Node::Input(_)));
+            if let Some(Origin::Density { arguments, .. }) = prior.map(|term| &terms[term].origin) {
+                own.extend(arguments.iter().map(|argument| argument.id));
+            }
+            parents.insert(param.free.id, own);
+        }
+        let mut finished: FxHashMap<Id, bool> = FxHashMap::default();
+        let mut pending: Vec<_> = params.iter().map(|param| (param.free.id, false)).collect();
+        while let Some((id, is_leaving)) = pending.pop() {
+            match finished.get(&id) {
+                Some(false) if !is_leaving => return false,
+                Some(_) => drop(finished.insert(id, true)),
+                None => {
+                    finished.insert(id, false);
+                    pending.push((id, true));
+                    let operands = graph.node(id).operands();
+                    let before = operands.iter().chain(parents.get(&id).into_iter().flatten());
+                    pending.extend(before.map(|&id| (id, false)));
+                }
+            }
+        }
+        true
+    }
+}
+
+/// Whether `param ~ distribution(arguments)` has one factor for each of the param's coordinates.
+fn is_normalised(param: &Param, distribution: &str, arguments: &[Array]) -> bool {
+    let is_simplex = param.free.entries() != param.value.entries();
+    let fits = |argument: &Array| entries(&argument.dims) <= param.value.entries();
+    match distribution {
+        "dirichlet" => is_simplex && arguments[0].dims.len() == 1,
+        "multi_normal" => !is_simplex,
+        _ => !is_simplex && arguments.iter().all(fits),
+    }
+}

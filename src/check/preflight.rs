@@ -1,0 +1,87 @@
+//! The short check that comes before every run.
+
+use std::sync::Arc;
+
+use super::judge::{Effort, judge};
+use super::{Condition, Finding, Verdict, lints};
+use crate::dynamics::Sampler;
+use crate::error::{Diagnostic, Error, ErrorKind, Sources};
+use crate::model::Model;
+
+/// Whether one reported number has a mean and a variance.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Moments {
+    pub mean: Verdict,
+    pub variance: Verdict,
+}
+
+/// What a run needs to know of its model.
+#[derive(Clone, Debug)]
+pub(crate) struct Preflight {
+    conditions: Vec<(Condition, Finding)>,
+    texts: Arc<Sources>,
+    /// One for each reported number, in the order of [`Model::quantity_names`].
+    pub moments: Vec<Moments>,
+    /// Each with its code.
+    pub warnings: Vec<(&'static str, Diagnostic)>,
+    /// The base density s·exp(−U) falls only like a power in some direction.
+    pub heavy_tails: bool,
+}
+
+/// Judges the required conditions, continuity and the moments, within a small count of work.
+pub(crate) fn before_run(model: &Model) -> Result<Preflight, Error> {
+    let judgement = judge(model, Effort::Quick)?;
+    let mut warnings = lints::unused_names(model);
+    for (condition, finding) in &judgement.conditions {
+        if finding.suspect {
+            let headline = format!("`{}` is in doubt", condition.name());
+            warnings.push(("condition-in-doubt", finding.diagnostic(&headline)));
+        }
+    }
+    let moments = judgement.moments.iter();
+    Ok(Preflight {
+        moments: moments.map(|[a, b]| Moments { mean: a.verdict, variance: b.verdict }).collect(),
+        conditions: judgement.conditions,
+        texts: model.texts.clone(),
+        warnings,
+        heavy_tails: judgement.heavy_tails,
+    })
+}
+
+impl Preflight {
+    /// Why `sampler` must not run on this model, if it must not.
+    pub fn refusal(&self, sampler: Sampler) -> Option<Error> {
+        let is_needed = |condition: Condition| {
+            condition.is_required()
+                || (condition == Condition::Continuous && sampler.needs_continuity())
+        };
+        // The first failure is the one to mend: those after it often follow from it.
+        let (condition, finding) = self
+            .conditions
+            .iter()
+            .find(|(condition, finding)| is_needed(*condition) && finding.is_failure())?;
+        let headline = match condition {
+            Condition::Continuous => format!("`continuous` fails, and `{sampler}` needs it"),
+            _ => format!("`{}` fails", condition.name()),
+        };
+        let advice = finding.advice.iter().map(String::as_str);
+        let help: Vec<&str> = advice.chain(["`--force` runs it all the same"]).collect();
+        let diagnostic = finding.diagnostic(&headline).help(help.join("\n"));
+        Some(Error::new(ErrorKind::Condition, vec![diagnostic]).within(&self.texts))
+    }
+
+    /// Whether no jump was found in U or s.
+    pub fn is_continuous(&self) -> bool {
+        self.continuity() != Verdict::Fails
+    }
+
+    /// Whether it is proved that there is none.
+    pub fn is_surely_continuous(&self) -> bool {
+        self.continuity() == Verdict::Proved
+    }
+
+    fn continuity(&self) -> Verdict {
+        super::verdict_of(&self.conditions, Condition::Continuous.name())
+            .unwrap_or(Verdict::Unknown)
+    }
+}
