@@ -3,6 +3,7 @@
 mod check;
 mod console;
 mod flags;
+mod inspect;
 
 use std::process::ExitCode;
 
@@ -22,6 +23,8 @@ struct Arguments {
 enum Command {
     /// Judge the conditions that make sampling valid
     Check(check::Check),
+    /// Print the derived dynamics
+    Inspect(inspect::Inspect),
 }
 
 #[derive(Clone, Copy)]
@@ -52,5 +55,6 @@ pub fn command_line() -> ExitCode {
 fn execute(command: Command) -> Result<Exit, Error> {
     match command {
         Command::Check(check) => check.execute(),
+        Command::Inspect(inspect) => inspect.execute(),
     }
 }

@@ -4,6 +4,7 @@
 //! potential W = U − log s, and runs it on a clock that ticks s times as fast.
 
 mod derivation;
+mod process;
 mod sampler;
 mod transform;
 

@@ -1,0 +1,239 @@
+//! Each base process in its textbook form, and the time change that all of them share.
+//!
+//! A process is written on a [`State`]. Given a derivation's own expressions, it is compiled; given
+//! symbols that stand for them, it is printed.
+
+use super::{Derivation, Family, Sampler};
+use crate::error::{Diagnostic, Error};
+use crate::model::Model;
+use crate::symbolic::{Array, Dims, Expr, Input};
+
+/// One array of coordinates, with what goes with it entry by entry.
+#[derive(Clone)]
+pub(crate) struct Block<'g> {
+    pub dims: Dims,
+    pub position: Expr<'g>,
+    pub velocity: Expr<'g>,
+    /// ∇W
+    pub slope: Expr<'g>,
+    /// The standard normal variates of a proposal.
+    pub noise: Expr<'g>,
+}
+
+/// What the dynamics are functions of.
+#[derive(Clone)]
+pub(crate) struct State<'g> {
+    pub blocks: Vec<Block<'g>>,
+    pub speed: Expr<'g>,
+    pub refresh: Expr<'g>,
+    /// The step size of a kernel.
+    pub step: Expr<'g>,
+}
+
+/// The law that a velocity keeps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Velocity {
+    /// Each entry is ±1.
+    Signs,
+    /// One of the 2d unit vectors along the axes.
+    Axis,
+    Normal,
+    Laplace,
+}
+
+/// What happens at an event. An array comes as one part for each block.
+#[derive(Clone, Debug)]
+pub(crate) enum Jump {
+    /// The entry of the velocity whose rate it was changes sign.
+    Flip,
+    /// The velocity becomes this.
+    Reflect(Vec<Array>),
+    /// The velocity is drawn afresh.
+    Redraw,
+    /// A new velocity is drawn, with probability in proportion to this function of it.
+    Turn(Array),
+    /// The velocity's component along this unit vector becomes minus a Rayleigh variate, and the
+    /// rest is partly renewed.
+    Forward(Vec<Array>),
+    /// This position is proposed.
+    Propose(Vec<Array>),
+    /// Each coordinate is proposed to move by its first entry, or back by as much, with the
+    /// probability of the former in its second.
+    Barker(Vec<Array>, Vec<Array>),
+    /// Between two half steps, these events may happen; the result is a proposal.
+    Split(Vec<Event>),
+    /// One param takes a neighbouring value. The event's rate is still to be balanced.
+    Neighbour,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Event {
+    /// One rate, or one for each coordinate.
+    pub rates: Vec<Array>,
+    pub jump: Jump,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Process {
+    /// The vector field or the drift: the blocks of the position, and then those of any velocity.
+    pub field: Vec<Array>,
+    /// The factor of dB, in the velocity's equation if there is one.
+    pub diffusion: Option<Array>,
+    pub events: Vec<Event>,
+}
+
+impl Sampler {
+    /// The sampler that `inspect` shows: the one asked for if it suits the params, or the plainest.
+    pub(crate) fn shown(asked: Option<Self>, model: &Model) -> Result<Self, Error> {
+        let plainest = if model.is_discrete() { Self::LocallyBalanced } else { Self::Zigzag };
+        let sampler = asked.unwrap_or(plainest);
+        if (sampler.family() == Family::Discrete) == model.is_discrete() {
+            return Ok(sampler);
+        }
+        let (has, needs) =
+            if model.is_discrete() { ("discrete", "real") } else { ("real", "discrete") };
+        Err(model.error(
+            Diagnostic::new(format!("`{sampler}` needs {needs} params"))
+                .at(model.params[0].span, format!("this is {has}"))
+                .help(format!("use `--sampler {plainest}`")),
+        ))
+    }
+
+    pub(crate) fn velocity(self) -> Option<Velocity> {
+        use Sampler::*;
+        match self {
+            Zigzag | MetropolisZigzag => Some(Velocity::Signs),
+            Coordinate => Some(Velocity::Axis),
+            HamiltonianZigzag => Some(Velocity::Laplace),
+            Bps | Boomerang | Forward | Rhmc | Nuts | Underdamped | MetropolisBps => {
+                Some(Velocity::Normal)
+            }
+            Overdamped | Mala | Barker | RandomWalk | LocallyBalanced => None,
+        }
+    }
+
+    /// The refreshment rate where none is given, for a process that has one.
+    pub(crate) fn plain_refresh(self) -> Option<f64> {
+        use Sampler::*;
+        match self {
+            Zigzag | MetropolisZigzag => Some(0.0),
+            Bps | Coordinate | Boomerang | Forward | Rhmc | HamiltonianZigzag | MetropolisBps => {
+                Some(1.0)
+            }
+            Nuts | Overdamped | Underdamped | Mala | Barker | RandomWalk | LocallyBalanced => None,
+        }
+    }
+}
+
+impl Derivation {
+    /// The state whose inputs are the position, the velocity, the noise and the step size. The
+    /// model's own refreshment rate comes before `refresh`.
+    pub fn state(&self, sampler: Sampler, refresh: Option<f64>) -> State<'_> {
+        let (graph, dimension) = (&self.graph, self.dimension);
+        let mut offset = 0;
+        let block = |(position, slope): (&Array, &Array)| {
+            let input = |k| graph.input(Input::real(offset + k * dimension, position.dims.clone()));
+            let (velocity, noise) = (input(1), input(2));
+            offset += position.entries();
+            let (dims, position) = (position.dims.clone(), graph.expr(position.id));
+            Block { dims, position, velocity, slope: graph.expr(slope.id), noise }
+        };
+        let constant = graph.constant(refresh.or(sampler.plain_refresh()).unwrap_or(0.0));
+        State {
+            blocks: self.coordinates.iter().zip(&self.base.gradient).map(block).collect(),
+            speed: graph.expr(self.log_speed.value).exp(),
+            refresh: self.refresh.map_or(constant, |id| graph.expr(id)),
+            step: graph.input(Input::real(3 * dimension, Dims::new())),
+        }
+    }
+}
+
+impl<'g> State<'g> {
+    /// The time-changed process: s·Φ and s·λ with the same jumps, or s·b and √s·σ.
+    pub fn process(&self, sampler: Sampler) -> Process {
+        let mut process = self.base(sampler);
+        let hasten = |array: &mut Array, factor: Expr<'g>| {
+            let base = factor.graph.expr(array.id);
+            array.id = if base.is(0.0) { base.id } else { (factor * base).id };
+        };
+        let rates = process.events.iter_mut().flat_map(|event| &mut event.rates);
+        process.field.iter_mut().chain(rates).for_each(|array| hasten(array, self.speed));
+        process.diffusion.iter_mut().for_each(|array| hasten(array, self.speed.sqrt()));
+        process
+    }
+
+    fn base(&self, sampler: Sampler) -> Process {
+        let (zero, one, h) = (self.speed.constant(0.0), self.speed.constant(1.0), self.step);
+        let straight = || [self.each(|b| b.velocity), self.each(|_| zero)].concat();
+        let forced = |motion: fn(Expr<'g>) -> Expr<'g>| {
+            [self.each(|b| motion(b.velocity)), self.each(|b| -b.slope)].concat()
+        };
+        let redraw = || event(self.refresh, Jump::Redraw);
+        let climb = self.total(|b| b.velocity * b.slope);
+        let pdmp = |field, events| Process { field, diffusion: None, events };
+        let diffusion = |field| Process {
+            field,
+            diffusion: Some(Array::scalar(one.constant(2.0).sqrt().id)),
+            events: Vec::new(),
+        };
+        // A kernel that is applied at rate 1 is a process too.
+        let kernel = |jump| pdmp(Vec::new(), vec![event(one, jump)]);
+        match sampler {
+            Sampler::Zigzag => {
+                let rates = self.each(|b| (b.velocity * b.slope).max(0.0) + self.refresh);
+                pdmp(straight(), vec![Event { rates, jump: Jump::Flip }])
+            }
+            Sampler::Bps => pdmp(straight(), vec![self.bounce(|b| b.slope), redraw()]),
+            Sampler::Coordinate => {
+                let weight = Array::scalar(((-climb).max(0.0) + self.refresh).id);
+                pdmp(straight(), vec![event(climb.max(0.0) + self.refresh, Jump::Turn(weight))])
+            }
+            Sampler::Boomerang => pdmp(
+                [self.each(|b| b.velocity), self.each(|b| -b.position)].concat(),
+                vec![self.bounce(|b| b.slope - b.position), redraw()],
+            ),
+            Sampler::Forward => {
+                let length = self.total(|b| b.slope.square()).sqrt();
+                let jump = Jump::Forward(self.each(|b| b.slope / length));
+                pdmp(straight(), vec![event(climb.max(0.0), jump), redraw()])
+            }
+            Sampler::Rhmc => pdmp(forced(|v| v), vec![redraw()]),
+            Sampler::HamiltonianZigzag => pdmp(forced(Expr::sign), vec![redraw()]),
+            Sampler::Nuts => pdmp(forced(|v| v), Vec::new()),
+            Sampler::Overdamped => diffusion(self.each(|b| -b.slope)),
+            Sampler::Underdamped => diffusion(
+                [self.each(|b| b.velocity), self.each(|b| -b.slope - b.velocity)].concat(),
+            ),
+            Sampler::MetropolisZigzag => kernel(Jump::Split(self.base(Sampler::Zigzag).events)),
+            Sampler::MetropolisBps => kernel(Jump::Split(self.base(Sampler::Bps).events)),
+            Sampler::Mala => kernel(Jump::Propose(
+                self.each(|b| b.position - h * b.slope + (2.0 * h).sqrt() * b.noise),
+            )),
+            Sampler::Barker => kernel(Jump::Barker(
+                self.each(|b| h * b.noise),
+                self.each(|b| (-(h * b.noise * b.slope)).sigmoid()),
+            )),
+            Sampler::RandomWalk => kernel(Jump::Propose(self.each(|b| b.position + h * b.noise))),
+            Sampler::LocallyBalanced => kernel(Jump::Neighbour),
+        }
+    }
+
+    /// At rate ⟨v, n⟩₊, the reflection of v in the plane whose normal is n.
+    fn bounce(&self, normal: impl Fn(&Block<'g>) -> Expr<'g>) -> Event {
+        let climb = self.total(|b| b.velocity * normal(b));
+        let share = 2.0 * climb / self.total(|b| normal(b).square());
+        event(climb.max(0.0), Jump::Reflect(self.each(|b| b.velocity - share * normal(b))))
+    }
+
+    fn each(&self, entry: impl Fn(&Block<'g>) -> Expr<'g>) -> Vec<Array> {
+        self.blocks.iter().map(|b| Array { id: entry(b).id, dims: b.dims.clone() }).collect()
+    }
+
+    fn total(&self, entry: impl Fn(&Block<'g>) -> Expr<'g>) -> Expr<'g> {
+        self.blocks.iter().fold(self.speed.constant(0.0), |sum, b| sum + entry(b).sum(&b.dims))
+    }
+}
+
+fn event(rate: Expr<'_>, jump: Jump) -> Event {
+    Event { rates: vec![Array::scalar(rate.id)], jump }
+}
