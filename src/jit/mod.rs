@@ -46,6 +46,7 @@ pub(crate) struct Function {
     input_len: usize,
     output_len: usize,
     scratch_len: usize,
+    cost: f64,
 }
 
 /// The working memory of one thread, for any number of functions.
@@ -92,8 +93,15 @@ impl Function {
             output_len: outputs.iter().map(Array::entries).sum(),
             scratch_len: memory.scratch_len(),
             _constants: memory.into_constants(),
+            cost: plan.cost(&unrolled),
         };
         Ok((function, text))
+    }
+
+    /// The work of one call, in scalar operations. It is counted, not timed, so that choices made by
+    /// it are the same on every machine.
+    pub fn cost(&self) -> f64 {
+        self.cost
     }
 
     pub fn output_len(&self) -> usize {

@@ -9,7 +9,8 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::unroll::Piece;
-use crate::symbolic::{Axes, Expr, Graph, Id, Node, placed};
+use crate::numeric::{Binary, Unary};
+use crate::symbolic::{Axes, Expr, Graph, Id, Node, entries, placed};
 
 /// How a node gets its value.
 #[derive(Clone, Copy, PartialEq)]
@@ -69,6 +70,28 @@ pub(super) struct Plan {
     pub kept: FxHashSet<Id>,
     /// How many times each node is an operand or a result.
     pub uses: FxHashMap<Id, usize>,
+}
+
+impl Plan {
+    pub fn cost(&self, graph: &Graph) -> f64 {
+        const CALL: f64 = 20.0;
+        const LANES: f64 = 2.0;
+        let cost = |expr: Expr<'_>| {
+            let each = match expr.node() {
+                Node::Const(_) | Node::Table(_) | Node::Input(_) => return 0.0,
+                Node::Unary(Unary::Neg | Unary::Abs | Unary::Square, _) => 1.0,
+                Node::Unary(..) | Node::Binary(Binary::Pow | Binary::LogAddExp, ..) => 16.0,
+                _ => 1.0,
+            };
+            match domain(expr).map_or(1, |axes| entries(&axes)) as f64 {
+                count if count == 1.0 || expr.facts().open => each * count,
+                count => CALL + each * count / LANES,
+            }
+        };
+        let mut nodes: Vec<Id> = self.uses.keys().copied().collect();
+        nodes.sort_unstable();
+        CALL + nodes.into_iter().map(|id| cost(graph.expr(id))).sum::<f64>()
+    }
 }
 
 /// The closed nodes that a node reads at run time.

@@ -1,1 +1,19 @@
+//! From native functions to paths.
+//!
+//! A [`Process`] knows nothing of the speed. It moves for the base potential W, and tells its
+//! [`Context`] where it has been and for how much base time. The [clock] turns that into points
+//! weighted by X's time. Nor does a process tune itself: warm-up sets its [`Tuning`].
 
+mod clock;
+mod context;
+mod metric;
+mod pdmp;
+mod process;
+mod target;
+
+pub(crate) use clock::Clock;
+pub use clock::Estimator;
+pub(crate) use context::{Context, Event, Failure, Rng, Sink, Tuning, Visit};
+pub(crate) use metric::Metric;
+pub(crate) use process::{AnyProcess, Profile};
+pub(crate) use target::{Evaluator, Program, Target, Work};

@@ -1,0 +1,94 @@
+//! All that a process has to hand while it steps.
+
+use rand::RngExt;
+use rand_distr::{Exp1, StandardNormal};
+use serde::{Deserialize, Serialize};
+
+use super::{Clock, Evaluator, Metric};
+
+pub(crate) type Rng = rand_xoshiro::Xoshiro256PlusPlus;
+
+/// What warm-up sets and then freezes. Lengths and times are in the units of the metric.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Tuning {
+    pub metric: Metric,
+    pub step_size: f64,
+    /// The refreshment rate, unless the model gives its own.
+    pub refresh: f64,
+}
+
+/// A point of the path, which stands for `duration` of base time and `duration·hold/s` of X's.
+pub(crate) struct Visit<'a> {
+    pub position: &'a [f64],
+    pub values: &'a [f64],
+    pub log_speed: f64,
+    pub duration: f64,
+    pub hold: f64,
+    pub step: u64,
+}
+
+/// A change of velocity: one row of the skeleton.
+pub(crate) struct Event<'a> {
+    pub time: f64,
+    pub base_time: f64,
+    pub values: &'a [f64],
+    pub velocity: &'a [f64],
+}
+
+/// Takes in a path.
+pub(crate) trait Sink {
+    fn visit(&mut self, visit: Visit<'_>);
+
+    /// Called only if the clock was made for a skeleton.
+    fn event(&mut self, _: Event<'_>) {}
+}
+
+/// Why a chain cannot go on, with the position at which that was found.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Failure {
+    /// It ran off to infinity, or on and on without an event.
+    Escaped,
+    /// It reached a point where U or s is undefined.
+    Outside(Vec<f64>),
+    /// No window, however short, gave a finite bound on the rate.
+    Unbounded(Vec<f64>),
+    NegativeRefresh(Vec<f64>),
+}
+
+pub(crate) struct Context<'a, 't> {
+    pub model: &'a mut Evaluator<'t>,
+    pub tuning: &'a Tuning,
+    pub rng: &'a mut Rng,
+    pub clock: &'a mut Clock,
+    pub sink: &'a mut dyn Sink,
+}
+
+impl Context<'_, '_> {
+    /// From [0, 1).
+    #[inline(always)]
+    pub fn uniform(&mut self) -> f64 {
+        self.rng.random()
+    }
+
+    #[inline(always)]
+    pub fn exponential(&mut self) -> f64 {
+        self.rng.sample(Exp1)
+    }
+
+    #[inline(always)]
+    pub fn normal(&mut self) -> f64 {
+        self.rng.sample(StandardNormal)
+    }
+
+    /// −1 or 1.
+    #[inline(always)]
+    pub fn sign(&mut self) -> f64 {
+        if self.rng.random() { 1.0 } else { -1.0 }
+    }
+
+    /// From 0 to `count − 1`.
+    #[inline(always)]
+    pub fn choose(&mut self, count: usize) -> usize {
+        self.rng.random_range(0..count)
+    }
+}

@@ -1,0 +1,208 @@
+//! A model as native functions, and one thread's handle for calling them.
+
+use serde::{Deserialize, Serialize};
+
+use crate::dynamics::{Derivation, Path};
+use crate::jit::{Function, JitError, Scratch};
+use crate::symbolic::{Array, OutOfMemory, filled};
+
+/// A function that a sampler may ask to have compiled.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Program {
+    /// W
+    Potential,
+    /// ∇W, the refreshment rate and W. Always compiled, for warm-up.
+    Gradient,
+    /// The bands of ∇W and the refreshment rate over a window.
+    Bands(Path),
+    LogSpeed,
+    /// U, for the draws' `lp__`.
+    Density,
+}
+
+/// The compiled model, which all chains share.
+pub(crate) struct Target {
+    pub dimension: usize,
+    pub quantities: usize,
+    /// The model gives its own refreshment rate.
+    pub has_refresh: bool,
+    /// ∇W and the refreshment rate are affine along a line, so their bands are exact.
+    pub is_affine: bool,
+    /// log s, if it is constant.
+    pub constant_log_speed: Option<f64>,
+    gradient: Function,
+    /// log s, the quantities, and W if it has to be watched.
+    observe: Function,
+    potential: Option<Function>,
+    bands: Option<Function>,
+    log_speed: Option<Function>,
+    density: Option<Function>,
+}
+
+impl Target {
+    /// A sampler that `is_blind` never looks at W, so W is checked wherever its path is observed.
+    pub fn compile(
+        derivation: &Derivation,
+        programs: &[Program],
+        is_blind: bool,
+    ) -> Result<Self, JitError> {
+        let graph = &derivation.graph;
+        let compile = |outputs: &[&[Array]]| Function::compile(graph, &outputs.concat());
+        let wanted = |program, id| {
+            programs.contains(&program).then(|| compile(&[&[Array::scalar(id)]])).transpose()
+        };
+        let (base, log_speed) = (derivation.base.value, derivation.log_speed.value);
+        let refresh = Array::scalar(derivation.refresh.unwrap_or(graph.constant(0.0).id));
+        let slopes = [&derivation.base.gradient[..], &[refresh]].concat();
+        let path = [Path::Straight, Path::Curved]
+            .into_iter()
+            .find(|&path| programs.contains(&Program::Bands(path)));
+        let bands = path.map(|path| derivation.bands(&slopes, path));
+        let watched =
+            Vec::from_iter((is_blind && !graph.facts(base).total).then(|| Array::scalar(base)));
+        Ok(Self {
+            dimension: derivation.dimension,
+            quantities: derivation.quantities.iter().map(Array::entries).sum(),
+            has_refresh: derivation.refresh.is_some(),
+            is_affine: bands.as_ref().is_some_and(|[.., radii]| {
+                radii.iter().all(|radius| graph.expr(radius.id).is(0.0))
+            }),
+            constant_log_speed: graph.expr(log_speed).literal(),
+            gradient: compile(&[&slopes, &[Array::scalar(base)]])?,
+            observe: compile(&[&[Array::scalar(log_speed)], &derivation.quantities, &watched])?,
+            potential: wanted(Program::Potential, base)?,
+            bands: bands.map(|bands| compile(&[&bands.concat()])).transpose()?,
+            log_speed: wanted(Program::LogSpeed, log_speed)?,
+            density: wanted(Program::Density, derivation.potential.value)?,
+        })
+    }
+
+    /// The work of a gradient, in scalar operations.
+    pub fn gradient_cost(&self) -> f64 {
+        self.gradient.cost()
+    }
+
+    /// The work of observing a point and recording it, in scalar operations.
+    pub fn observation_cost(&self) -> f64 {
+        self.observe.cost() + 2.0 * self.quantities as f64
+    }
+
+    pub fn evaluator(&self) -> Result<Evaluator<'_>, OutOfMemory> {
+        let optional = [&self.potential, &self.bands, &self.log_speed, &self.density];
+        Ok(Evaluator {
+            target: self,
+            work: Work::default(),
+            scratch: Scratch::new(
+                [&self.gradient, &self.observe].into_iter().chain(optional.into_iter().flatten()),
+            )?,
+            gradient: filled(self.gradient.output_len(), 0.0)?,
+            observation: filled(self.observe.output_len(), 0.0)?,
+        })
+    }
+}
+
+/// Counts of what was done.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Work {
+    pub steps: u64,
+    pub gradients: u64,
+    pub bounds: u64,
+    pub bound_violations: u64,
+}
+
+impl std::ops::Add for Work {
+    type Output = Self;
+
+    fn add(self, other: Self) -> Self {
+        Self {
+            steps: self.steps + other.steps,
+            gradients: self.gradients + other.gradients,
+            bounds: self.bounds + other.bounds,
+            bound_violations: self.bound_violations + other.bound_violations,
+        }
+    }
+}
+
+/// W, ∇W and the model's refreshment rate at a point.
+pub(crate) struct Slope<'a> {
+    pub potential: f64,
+    pub gradient: &'a [f64],
+    pub refresh: f64,
+}
+
+/// What is recorded of a point.
+pub(crate) struct Observation<'a> {
+    pub log_speed: f64,
+    pub values: &'a [f64],
+    /// False if U or s is known to be undefined here.
+    pub is_inside: bool,
+}
+
+pub(crate) struct Evaluator<'a> {
+    pub target: &'a Target,
+    pub work: Work,
+    scratch: Scratch,
+    gradient: Vec<f64>,
+    observation: Vec<f64>,
+}
+
+fn compiled(function: &Option<Function>) -> &Function {
+    function.as_ref().expect("a sampler calls only the programs that it asked for")
+}
+
+impl Evaluator<'_> {
+    #[inline]
+    fn scalar(function: &Option<Function>, x: &[f64], scratch: &mut Scratch) -> f64 {
+        let mut value = [0.0];
+        compiled(function).call(x, &mut value, scratch);
+        value[0]
+    }
+
+    /// W
+    #[inline]
+    pub fn potential(&mut self, x: &[f64]) -> f64 {
+        Self::scalar(&self.target.potential, x, &mut self.scratch)
+    }
+
+    #[inline]
+    pub fn log_speed(&mut self, x: &[f64]) -> f64 {
+        Self::scalar(&self.target.log_speed, x, &mut self.scratch)
+    }
+
+    /// −U
+    pub fn log_density(&mut self, x: &[f64]) -> f64 {
+        -Self::scalar(&self.target.density, x, &mut self.scratch)
+    }
+
+    #[inline]
+    pub fn slope(&mut self, x: &[f64]) -> Slope<'_> {
+        self.work.gradients += 1;
+        self.target.gradient.call(x, &mut self.gradient, &mut self.scratch);
+        let (gradient, rest) = self.gradient.split_at(self.target.dimension);
+        Slope { gradient, refresh: rest[0], potential: rest[1] }
+    }
+
+    /// From the middles, slopes and radii of the coordinates, those of ∇W and the refreshment rate.
+    #[inline]
+    pub fn bands(&mut self, window: &[f64], bands: &mut [f64]) {
+        self.work.bounds += 1;
+        compiled(&self.target.bands).call(window, bands, &mut self.scratch);
+    }
+
+    #[inline]
+    pub fn observe(&mut self, x: &[f64]) -> Observation<'_> {
+        self.target.observe.call(x, &mut self.observation, &mut self.scratch);
+        self.last_observation()
+    }
+
+    #[inline]
+    pub fn last_observation(&self) -> Observation<'_> {
+        let (log_speed, (values, watched)) =
+            (self.observation[0], self.observation[1..].split_at(self.target.quantities));
+        Observation {
+            log_speed,
+            values,
+            is_inside: log_speed.is_finite() && watched.iter().all(|w| w.is_finite()),
+        }
+    }
+}
