@@ -34,4 +34,7 @@ pub use check::{Checked, Verdict};
 pub use cli::command_line;
 pub use dynamics::{Sampler, Transform};
 pub use error::{Error, ErrorKind};
+pub use estimate::Estimate;
 pub use model::{Model, ModelSource};
+pub use run::{Budget, Options, Results, Warning};
+pub use sampler::Estimator;

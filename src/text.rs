@@ -75,6 +75,22 @@ pub(crate) fn quote(text: &str) -> String {
     format!("`{}{cut}`", text[..shown].replace('\n', " "))
 }
 
+/// A number to this many significant digits, with an exponent only if it is very small or large.
+pub(crate) fn significant(value: f64, digits: usize) -> String {
+    if value == 0.0 || !value.is_finite() {
+        return (value + 0.0).to_string();
+    }
+    let scientific = format!("{value:.*e}", digits - 1);
+    let exponent: i32 =
+        scientific.rsplit('e').next().and_then(|text| text.parse().ok()).unwrap_or(0);
+    match digits as i32 - 1 - exponent {
+        decimals if exponent >= -4 && (exponent < 6 || decimals >= 0) => {
+            format!("{value:.*}", decimals.max(0) as usize)
+        }
+        _ => scientific,
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -4,6 +4,7 @@ mod check;
 mod console;
 mod flags;
 mod inspect;
+mod run;
 
 use std::process::ExitCode;
 
@@ -21,6 +22,8 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Sample, and print a table of estimates
+    Run(Box<run::Sample>),
     /// Judge the conditions that make sampling valid
     Check(check::Check),
     /// Print the derived dynamics
@@ -56,5 +59,6 @@ fn execute(command: Command) -> Result<Exit, Error> {
     match command {
         Command::Check(check) => check.execute(),
         Command::Inspect(inspect) => inspect.execute(),
+        Command::Run(sample) => sample.execute(),
     }
 }

@@ -20,7 +20,8 @@ mod summary;
 mod tests;
 mod variance;
 
-pub(crate) use pool::{Mean, Precision, Undefined, Weights, precision, running};
+pub(crate) use pool::{Mean, Undefined, precision, running};
 pub(crate) use record::{Point, Record};
-pub(crate) use summary::{Estimate, Summary, summarise};
+pub use summary::Estimate;
+pub(crate) use summary::{Summary, summarise};
 pub(crate) use variance::Doubt;

@@ -26,31 +26,41 @@ pub(crate) struct Summary {
 
 /// The results for one quantity. What is undefined is `None`.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Estimate {
+#[non_exhaustive]
+pub struct Estimate {
+    /// The mean, over the whole path.
     pub mean: Option<f64>,
+    /// The Monte Carlo standard error of the mean.
     pub mcse: Option<f64>,
+    /// The standard deviation.
     pub sd: Option<f64>,
+    /// The 5% quantile.
     pub q05: Option<f64>,
+    /// The median.
     pub q50: Option<f64>,
+    /// The 95% quantile.
     pub q95: Option<f64>,
-    /// (sd/mcse)².
+    /// The effective sample size: (sd/mcse)² where a variance exists, and otherwise `ess_bulk`.
     pub ess: Option<f64>,
+    /// The effective sample size of the draws' ranks.
     pub ess_bulk: Option<f64>,
+    /// The effective sample size for the 5% and 95% quantiles.
     pub ess_tail: Option<f64>,
-    /// Infinite if every chain is constant and they differ.
+    /// The rank-normalised split R-hat. Infinite if every chain is constant and they differ.
     pub rhat: Option<f64>,
     /// The shape of the heavier tail. Moments of order 1/k and above do not exist.
     pub pareto_k: Option<f64>,
+    /// Each chain's own mean.
     pub chain_means: Vec<Option<f64>>,
     /// If set, every number above is `None`.
-    pub undefined: Option<Undefined>,
+    pub(crate) undefined: Option<Undefined>,
     /// It had one value on the whole path. Its `mcse` and `sd` are 0; it has no ESS or R-hat.
-    pub never_moved: bool,
+    pub(crate) never_moved: bool,
     /// Every value was 0 or 1.
-    pub indicator: bool,
+    pub(crate) indicator: bool,
     /// Why `mcse` cannot be trusted.
-    pub doubt: Option<Doubt>,
-    pub chains_disagree: bool,
+    pub(crate) doubt: Option<Doubt>,
+    pub(crate) chains_disagree: bool,
 }
 
 /// Summarises the chains. `observe(position, values)` computes the quantities at a draw.

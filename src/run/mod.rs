@@ -1,1 +1,40 @@
+//! From a model to results: chains, their warm-up, and the budget that stops them.
 
+mod chain;
+mod driver;
+mod failure;
+mod options;
+mod plan;
+mod precision;
+mod results;
+mod start;
+mod warmup;
+mod warnings;
+
+pub(crate) use driver::{Monitor, Progress, Run};
+pub use options::{Budget, Options};
+pub use results::Results;
+pub(crate) use results::Seconds;
+pub use warnings::Warning;
+
+use crate::error::Error;
+use crate::model::Model;
+
+impl Model {
+    /// Checks the model, compiles it, and samples it.
+    ///
+    /// ```
+    /// use tachy::{Budget, ModelSource, Options};
+    ///
+    /// let model = ModelSource::text("param x\nU = x^2 / 2\ns = exp(0.8 * U)\nestimate far = x > 4").load()?;
+    /// let results = model.run(&Options::default().seed(1).budget(Budget::Steps(100_000)))?;
+    /// let far = results.estimate("far").unwrap();
+    /// assert!((far.mean.unwrap() - 3.167e-5).abs() < 4.0 * far.mcse.unwrap());
+    /// # Ok::<(), tachy::Error>(())
+    /// ```
+    pub fn run(&self, options: &Options) -> Result<Results, Error> {
+        let mut run = Run::new(self, options)?;
+        run.finish(&())?;
+        run.results()
+    }
+}

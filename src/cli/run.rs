@@ -1,0 +1,216 @@
+//! `tachy run`
+
+use std::io::{IsTerminal, stderr};
+use std::path::PathBuf;
+
+use clap::Args;
+use indicatif::{HumanCount, ProgressBar, ProgressStyle};
+
+use super::flags::{ModelFlags, SamplerChoice, count, sampler};
+use super::{Exit, console};
+use crate::dynamics::Transform;
+use crate::error::Error;
+use crate::output::{Folder, Skeleton};
+use crate::run::{Budget, Monitor, Options, Progress, Run};
+use crate::sampler::Estimator;
+
+#[derive(Args)]
+pub(super) struct Sample {
+    /// The model file
+    model: PathBuf,
+    /// The base process; `auto` picks one from the model, and says why
+    #[arg(long, value_name = "NAME", default_value = "auto", value_parser = sampler())]
+    sampler: SamplerChoice,
+    #[command(flatten)]
+    sampling: SamplingFlags,
+    #[command(flatten)]
+    budget: BudgetFlags,
+    #[command(flatten)]
+    source: ModelFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+#[derive(Args)]
+#[command(allow_negative_numbers = true)]
+pub(super) struct SamplingFlags {
+    /// How means are estimated [default: the best that the sampler has]
+    #[arg(long, value_name = "NAME")]
+    estimator: Option<Estimator>,
+    /// Steps for adaptation; 0 runs the textbook process [default: by the sampler and dimension]
+    #[arg(long, value_name = "N", value_parser = count)]
+    warmup: Option<u64>,
+    /// The number of chains
+    #[arg(long, value_name = "N", default_value = "4", value_parser = count)]
+    chains: u64,
+    /// The number of threads [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = count)]
+    threads: Option<u64>,
+    /// The seed [default: one is drawn, and printed]
+    #[arg(long, value_name = "N", value_parser = count)]
+    seed: Option<u64>,
+    /// Fix the step size that warm-up would tune
+    #[arg(long, value_name = "H")]
+    step_size: Option<f64>,
+    /// Fix the refreshment rate that warm-up would tune
+    #[arg(long, value_name = "R")]
+    refresh: Option<f64>,
+    /// With `--estimator jump` on a continuous process: the base time of one move [default: 1]
+    #[arg(long, value_name = "T")]
+    lag: Option<f64>,
+    /// Sample through a space transformation
+    #[arg(long, value_name = "MAP")]
+    transform: Option<Transform>,
+    /// The known log ∫ s·exp(−U); adds an estimate of log Z
+    #[arg(long, value_name = "C")]
+    base_log_mass: Option<f64>,
+    /// Run although a required condition fails
+    #[arg(long)]
+    force: bool,
+}
+
+#[derive(Args)]
+#[group(multiple = false)]
+#[command(
+    next_help_heading = "Budget (default: ESS 1000 and 2% on each probability, for at most a minute)"
+)]
+pub(super) struct BudgetFlags {
+    /// Events or iterations in each chain, after warm-up; may be written 1e6
+    #[arg(long, value_name = "N", value_parser = count)]
+    steps: Option<u64>,
+    /// Time on the time-changed process's clock, in each chain
+    #[arg(long, value_name = "T")]
+    time: Option<f64>,
+    /// Wall time, warm-up included
+    #[arg(long, value_name = "S")]
+    seconds: Option<f64>,
+    /// Until every quantity has this ESS, and an R-hat of at most 1.01
+    #[arg(long, value_name = "N")]
+    ess: Option<f64>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+struct OutputFlags {
+    /// Print the results as JSON
+    #[arg(long)]
+    json: bool,
+    /// Write the summary and the draws to a new folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// The draws to write for each chain
+    #[arg(long, value_name = "N", default_value = "1000", value_parser = count)]
+    draws: u64,
+    /// Also write every event
+    #[arg(long, requires = "out")]
+    skeleton: bool,
+}
+
+impl BudgetFlags {
+    pub fn budget(&self) -> Budget {
+        let given = [
+            self.steps.map(Budget::Steps),
+            self.time.map(Budget::Time),
+            self.seconds.map(Budget::Seconds),
+            self.ess.map(Budget::Ess),
+        ];
+        given.into_iter().flatten().next().unwrap_or_default()
+    }
+}
+
+impl SamplingFlags {
+    pub fn options(&self, budget: Budget) -> Options {
+        let &Self {
+            estimator,
+            warmup,
+            seed,
+            step_size,
+            refresh,
+            lag,
+            transform,
+            base_log_mass,
+            force,
+            ..
+        } = self;
+        let (chains, threads) =
+            (self.chains as usize, self.threads.map(|threads| threads as usize));
+        Options {
+            estimator,
+            budget,
+            warmup,
+            chains,
+            threads,
+            seed,
+            step_size,
+            refresh,
+            lag,
+            transform,
+            base_log_mass,
+            force,
+            ..Options::default()
+        }
+    }
+}
+
+impl Sample {
+    pub fn execute(self) -> Result<Exit, Error> {
+        let Self { model, sampler, sampling, budget, source, output } = self;
+        let model = source.source(&model)?.load()?;
+        let draws = output.out.is_some().then_some(output.draws as usize);
+        let options = Options {
+            sampler: sampler.0,
+            draws,
+            skeleton: output.skeleton,
+            ..sampling.options(budget.budget())
+        };
+        let mut run = Run::new(&model, &options)?;
+        let folder = output.out.as_deref().map(Folder::create).transpose()?;
+        let skeleton = folder
+            .as_ref()
+            .filter(|_| output.skeleton)
+            .map(|folder| Skeleton::create(folder, &model, options.chains))
+            .transpose()?;
+
+        let watcher = Watcher { bar: progress_bar(), skeleton };
+        let finished = run.finish(&watcher);
+        watcher.bar.finish_and_clear();
+        finished?;
+
+        let results = run.results()?;
+        let written = folder.map_or(Ok(()), |folder| folder.write_results(&run, &results));
+        console::print(&if output.json { results.to_json() } else { results.to_string() })?;
+        for warning in results.warnings() {
+            console::warn(&model.texts, &warning.diagnostic);
+        }
+        written.map(|()| Exit::Done)
+    }
+}
+
+struct Watcher {
+    bar: ProgressBar,
+    skeleton: Option<Skeleton>,
+}
+
+const TICKS: f64 = 1000.0;
+
+fn progress_bar() -> ProgressBar {
+    if !stderr().is_terminal() {
+        return ProgressBar::hidden();
+    }
+    let style =
+        ProgressStyle::with_template("{prefix:10} {bar:30} {percent:>3}%  {elapsed}  {msg}")
+            .expect("the template is well formed");
+    ProgressBar::new(TICKS as u64).with_style(style)
+}
+
+impl Monitor for Watcher {
+    fn progress(&self, progress: Progress) {
+        self.bar.set_prefix(if progress.is_warming_up { "warming up" } else { "sampling" });
+        self.bar.set_message(format!("{} steps", HumanCount(progress.steps)));
+        self.bar.set_position((TICKS * progress.done) as u64);
+    }
+
+    fn events(&self, chain: usize, rows: &[f64]) -> Result<(), Error> {
+        self.skeleton.as_ref().map_or(Ok(()), |skeleton| skeleton.append(chain, rows))
+    }
+}

@@ -1,0 +1,118 @@
+//! Results as JSON.
+
+use serde::Serialize;
+use serde::ser::Serializer;
+
+use crate::dynamics::Sampler;
+use crate::estimate::{Estimate, Mean};
+use crate::run::{Results, Seconds, Warning};
+use crate::sampler::{Estimator, Work};
+
+#[derive(Serialize)]
+struct Summary<'a> {
+    format: u32,
+    sampler: Sampler,
+    estimator: Estimator,
+    speed: &'a str,
+    exact: bool,
+    seed: u64,
+    chains: usize,
+    complete: bool,
+    #[serde(serialize_with = "as_object")]
+    estimates: Vec<(&'a str, Entry<'a>)>,
+    log_mean_speed: WithError,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    log_z: Option<WithError>,
+    work: Work,
+    seconds: Seconds,
+    #[serde(serialize_with = "as_object", skip_serializing_if = "<[_]>::is_empty")]
+    labels: &'a [(String, Vec<String>)],
+    warnings: &'a [Warning],
+}
+
+#[derive(Serialize)]
+struct Entry<'a> {
+    mean: Option<f64>,
+    mcse: Option<f64>,
+    sd: Option<f64>,
+    q05: Option<f64>,
+    q50: Option<f64>,
+    q95: Option<f64>,
+    ess: Option<f64>,
+    rhat: Option<f64>,
+    ess_bulk: Option<f64>,
+    ess_tail: Option<f64>,
+    pareto_k: Option<f64>,
+    chain_means: &'a [Option<f64>],
+}
+
+#[derive(Serialize)]
+struct WithError {
+    mean: Option<f64>,
+    mcse: Option<f64>,
+}
+
+fn as_object<K: Serialize, V: Serialize, S: Serializer>(
+    pairs: &[(K, V)],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(pairs.iter().map(|(key, value)| (key, value)))
+}
+
+impl<'a> From<&'a Estimate> for Entry<'a> {
+    fn from(estimate: &'a Estimate) -> Self {
+        let &Estimate {
+            mean,
+            mcse,
+            sd,
+            q05,
+            q50,
+            q95,
+            ess,
+            rhat,
+            ess_bulk,
+            ess_tail,
+            pareto_k,
+            ..
+        } = estimate;
+        Self {
+            mean,
+            mcse,
+            sd,
+            q05,
+            q50,
+            q95,
+            ess,
+            rhat,
+            ess_bulk,
+            ess_tail,
+            pareto_k,
+            chain_means: &estimate.chain_means,
+        }
+    }
+}
+
+impl Results {
+    /// The object that `tachy run --json` prints.
+    pub fn to_json(&self) -> String {
+        let with_error = |Mean { mean, mcse }| WithError { mean, mcse };
+        let summary = Summary {
+            format: 1,
+            sampler: self.plan.sampler,
+            estimator: self.plan.estimator,
+            speed: &self.speed,
+            exact: self.exact,
+            seed: self.plan.seed,
+            chains: self.plan.options.chains,
+            complete: self.complete,
+            estimates: self.estimates().map(|(name, estimate)| (name, estimate.into())).collect(),
+            log_mean_speed: with_error(self.log_mean_speed),
+            log_z: self.log_z.map(with_error),
+            work: self.work,
+            seconds: self.seconds,
+            labels: &self.labels,
+            warnings: &self.warnings,
+        };
+        serde_json::to_string_pretty(&summary).expect("results are plain data")
+    }
+}

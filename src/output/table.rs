@@ -1,0 +1,223 @@
+//! Results as a table.
+
+use std::fmt::{self, Display, Formatter};
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::estimate::{Estimate, Mean, Undefined};
+use crate::run::Results;
+use crate::text::significant;
+
+const HEADER: [&str; 9] = ["", "mean", "error", "sd", "5%", "50%", "95%", "ESS", "R-hat"];
+
+/// A table with more rows than this shows only the ends of each long array, and its worst entries.
+const MOST_ROWS: usize = 50;
+
+impl Display for Results {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        self.heading(f)?;
+        let rows = self.rows();
+        let widths: Vec<usize> = (0..HEADER.len())
+            .map(|k| {
+                rows.iter()
+                    .filter_map(|row| row.cells.get(k))
+                    .map(|cell| cell.width())
+                    .max()
+                    .unwrap_or(0)
+            })
+            .collect();
+        for Row { cells, note } in &rows {
+            let mut line = String::new();
+            for (k, (cell, width)) in cells.iter().zip(&widths).enumerate() {
+                let space = " ".repeat(width - cell.width());
+                line += &if k == 0 { format!("{cell}{space}") } else { format!("  {space}{cell}") };
+            }
+            writeln!(f, "{}", format!("{line}  {note}").trim_end())?;
+        }
+        self.footing(f)
+    }
+}
+
+struct Row {
+    cells: Vec<String>,
+    note: String,
+}
+
+impl Results {
+    fn heading(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let (plan, chains) = (&self.plan, self.plan.options.chains);
+        let plural = if chains == 1 { "" } else { "s" };
+        writeln!(
+            f,
+            "{} with s = {}; {chains} chain{plural}, seed {}",
+            plan.sampler, self.speed, plan.seed
+        )?;
+        if let Some(reason) = &plan.reason {
+            writeln!(f, "The sampler was picked because {reason}.")?;
+        }
+        if !self.exact {
+            writeln!(
+                f,
+                "The estimates are biased by the step size, which their errors do not include."
+            )?;
+        }
+        if !self.complete {
+            writeln!(f, "The run is incomplete; these are the estimates so far.")?;
+        }
+        writeln!(f)
+    }
+
+    fn rows(&self) -> Vec<Row> {
+        let mut rows = vec![Row { cells: HEADER.map(str::to_owned).to_vec(), note: String::new() }];
+        let shown = self.shown();
+        let mut k = 0;
+        for run in shown.chunk_by(|a, b| a == b) {
+            match run {
+                [false, _, ..] => rows.push(Row {
+                    cells: vec!["…".to_owned()],
+                    note: format!("{} more; `--json` has them all", run.len()),
+                }),
+                _ => {
+                    rows.extend((k..k + run.len()).map(|k| row(&self.names[k], &self.estimates[k])))
+                }
+            }
+            k += run.len();
+        }
+        rows
+    }
+
+    /// Which quantities get a row.
+    fn shown(&self) -> Vec<bool> {
+        let mut shown = vec![true; self.names.len()];
+        if shown.len() <= MOST_ROWS {
+            return shown;
+        }
+        let array = |name: &str| name.split('[').next().map(str::to_owned);
+        let mut start = 0;
+        for entries in self.names.chunk_by(|a, b| array(a) == array(b)) {
+            let (all, kept) =
+                (start..start + entries.len(), if self.requested[start] { 25 } else { 10 });
+            if entries.len() > kept {
+                shown[all.start + kept / 2..all.end - 1].fill(false);
+                let worst = |badness: fn(&Estimate) -> Option<f64>| {
+                    all.clone()
+                        .filter_map(|k| Some((k, badness(&self.estimates[k])?)))
+                        .max_by(|a, b| a.1.total_cmp(&b.1))
+                };
+                [worst(|e| Some(-e.ess?)), worst(|e| e.rhat)]
+                    .into_iter()
+                    .flatten()
+                    .for_each(|(k, _)| shown[k] = true);
+            }
+            start = all.end;
+        }
+        shown
+    }
+
+    fn footing(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        writeln!(f)?;
+        let speed = Some(self.log_mean_speed).filter(|_| self.speed != "1");
+        for (name, value) in [("log mean speed", speed), ("log Z", self.log_z)] {
+            if let Some(Mean { mean: Some(mean), mcse }) = value {
+                writeln!(
+                    f,
+                    "{name}: {} ± {}",
+                    to_precision(mean, mcse),
+                    mcse.map_or("?".to_owned(), |mcse| significant(mcse, 2))
+                )?;
+            }
+        }
+        for (name, labels) in &self.labels {
+            const SHOWN: usize = 12;
+            let coded: Vec<String> = labels
+                .iter()
+                .take(SHOWN)
+                .zip(1..)
+                .map(|(label, k)| format!("{k} = {label:?}"))
+                .collect();
+            let more = if labels.len() > SHOWN { ", …; `--json` has them all" } else { "" };
+            writeln!(f, "{name}: {}{more}", coded.join(", "))?;
+        }
+        let seconds = self.seconds;
+        let [compile, warmup, sampling] =
+            [seconds.compile, seconds.warmup, seconds.sampling].map(duration);
+        write!(
+            f,
+            "{} steps in {sampling}, after {compile} compiling and {warmup} of warm-up",
+            grouped(self.work.steps)
+        )
+    }
+}
+
+fn row(name: &str, estimate: &Estimate) -> Row {
+    let cell =
+        |value: Option<f64>, show: &dyn Fn(f64) -> String| value.map_or("-".to_owned(), show);
+    let spread = estimate.q95.zip(estimate.q05).map(|(high, low)| (high - low) / 10.0);
+    let mut cells =
+        vec![name.to_owned(), cell(estimate.mean, &|mean| to_precision(mean, estimate.mcse))];
+    cells.extend([
+        cell(estimate.mcse, &|mcse| significant(mcse, 2)),
+        cell(estimate.sd, &|sd| significant(sd, 3)),
+    ]);
+    cells.extend(
+        [estimate.q05, estimate.q50, estimate.q95]
+            .map(|quantile| cell(quantile, &|q| to_precision(q, spread))),
+    );
+    cells.extend([
+        cell(estimate.ess, &|ess| {
+            if ess < 1e9 { grouped(ess.round() as u64) } else { significant(ess, 2) }
+        }),
+        cell(estimate.rhat, &|rhat| format!("{rhat:.3}")),
+    ]);
+    Row { cells, note: note(estimate).to_owned() }
+}
+
+/// Why a row has gaps, or is not to be trusted.
+fn note(estimate: &Estimate) -> &'static str {
+    match estimate.undefined {
+        Some(Undefined::NoPoints) => "not sampled yet",
+        Some(Undefined::InvalidWeight) => "the speed was not finite",
+        Some(Undefined::Infinite) => "was infinite",
+        Some(Undefined::NotANumber) => "was undefined",
+        None if estimate.never_moved => "never moved",
+        None if estimate.chains_disagree => "chains disagree",
+        None if estimate.mean.is_none() => "has no mean",
+        None if estimate.sd.is_none() => "has no variance",
+        None if estimate.doubt.is_some() => "error in doubt",
+        None => "",
+    }
+}
+
+/// A value down to the second digit of its error.
+fn to_precision(value: f64, error: Option<f64>) -> String {
+    let Some(error) = error.filter(|error| error.is_normal() && value != 0.0) else {
+        return if value.fract() == 0.0 && value.abs() < 1e9 {
+            format!("{value}")
+        } else {
+            significant(value, 4)
+        };
+    };
+    let digits = value.abs().log10().floor() - error.log10().floor() + 2.0;
+    match digits {
+        ..1.0 if (1e-4..1e6).contains(&error) => {
+            format!("{value:.*}", (1.0 - error.log10().floor()).max(0.0) as usize)
+        }
+        _ => significant(value, digits.clamp(1.0, 16.0) as usize),
+    }
+}
+
+/// 1,234,567
+fn grouped(count: u64) -> String {
+    match count {
+        ..1000 => count.to_string(),
+        _ => format!("{},{:03}", grouped(count / 1000), count % 1000),
+    }
+}
+
+fn duration(seconds: f64) -> String {
+    if seconds < 1.0 {
+        format!("{} ms", significant(1e3 * seconds, 2))
+    } else {
+        format!("{} s", significant(seconds, 3))
+    }
+}

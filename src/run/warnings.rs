@@ -1,0 +1,186 @@
+//! The reasons to doubt a run, in plain words.
+
+use serde::Serialize;
+
+use super::precision::Outcome;
+use super::{Budget, Run};
+use crate::dynamics::Sampler;
+use crate::error::Diagnostic;
+use crate::estimate::{Doubt, Estimate, Summary, Undefined};
+use crate::sampler::Work;
+
+/// A reason to doubt a run's estimates.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Warning {
+    /// A short name that stays the same from release to release, such as `chains-disagree`.
+    pub code: &'static str,
+    /// What is wrong, and what to do about it.
+    pub message: String,
+    /// The same, with its places in the model.
+    #[serde(skip)]
+    pub(crate) diagnostic: Diagnostic,
+}
+
+impl Warning {
+    fn new(code: &'static str, diagnostic: Diagnostic) -> Self {
+        Self { code, message: diagnostic.message.clone(), diagnostic }
+    }
+}
+
+/// A warning about some quantities: its code, which of them it is for, and its message around their names.
+type Rule = (&'static str, fn(&Estimate) -> bool, &'static str, &'static str);
+
+const RULES: &[Rule] = &[
+    (
+        "no-mean",
+        |estimate| estimate.undefined.is_none() && estimate.mean.is_none(),
+        "the tails are too heavy for a mean of",
+        " to exist. The quantiles are still estimated",
+    ),
+    (
+        "no-variance",
+        |estimate| estimate.mean.is_some() && estimate.sd.is_none(),
+        "the tails are too heavy for a variance of",
+        " to exist, so the error may be too small unless the speed grows in the tails",
+    ),
+    (
+        "chains-disagree",
+        |estimate| estimate.chains_disagree,
+        "the chains disagree on",
+        ", so they have not all seen the whole target. Run longer, or, if there are several modes, use a speed such as `s = exp(0.8 * U)`",
+    ),
+    (
+        "never-moved",
+        |estimate| estimate.never_moved,
+        "the run saw only one value of",
+        ", so its error of 0 means nothing. If it is a rare event, use a speed that is large where it happens",
+    ),
+    (
+        "short-run",
+        |estimate| estimate.doubt == Some(Doubt::FewBatches) && !estimate.chains_disagree,
+        "the run is too short for a trustworthy error on",
+        ". Run longer",
+    ),
+    (
+        "heavy-tails",
+        |estimate| estimate.doubt == Some(Doubt::HeavyTails),
+        "a few stretches of the run carry most of the error of",
+        ", which may therefore be too small. Run longer, or use a speed that grows in the tails",
+    ),
+    (
+        "infinite-value",
+        |estimate| estimate.undefined == Some(Undefined::Infinite),
+        "somewhere on the path there was an infinite value of",
+        ", so it has no estimate",
+    ),
+    (
+        "undefined-value",
+        |estimate| estimate.undefined == Some(Undefined::NotANumber),
+        "somewhere on the path there was an undefined value of",
+        ", so it has no estimate",
+    ),
+];
+
+/// The first few of some names, as a phrase.
+fn list<'a>(names: impl Iterator<Item = &'a String>) -> Option<String> {
+    const SHOWN: usize = 4;
+    let names: Vec<String> = names.map(|name| format!("`{name}`")).collect();
+    match names.split_last()? {
+        (only, []) => Some(only.clone()),
+        (last, others) if others.len() < SHOWN => Some(format!("{} and {last}", others.join(", "))),
+        _ => {
+            Some(format!("{} and {} more", names[..SHOWN - 1].join(", "), names.len() + 1 - SHOWN))
+        }
+    }
+}
+
+impl Run<'_> {
+    pub(super) fn warnings(&self, names: &[String], summary: &Summary, work: Work) -> Vec<Warning> {
+        let found = self.preflight.warnings.iter();
+        let mut warnings: Vec<_> =
+            found.map(|(code, diagnostic)| Warning::new(code, diagnostic.clone())).collect();
+        let mut warn =
+            |code, message: String| warnings.push(Warning::new(code, Diagnostic::new(message)));
+        if let Some(refusal) = self.preflight.refusal(self.plan.sampler) {
+            warn(
+                "forced",
+                format!(
+                    "the run was forced, and its estimates have no guarantee: {}",
+                    refusal.diagnostics[0].message
+                ),
+            );
+        }
+        if self.is_reducible() {
+            warn(
+                "no-refreshment",
+                format!(
+                    "without refreshment, `{}` may never reach part of the target",
+                    self.plan.sampler
+                ),
+            );
+        }
+        if self.plan.options.skeleton
+            && self.records.iter().any(|record| record.log_clock().abs() > 700.0)
+        {
+            warn("time-out-of-range", "X's time is beyond the range of a float, so the skeleton's `time` is 0 or infinite. Divide s by a constant".to_owned());
+        }
+        if work.bound_violations > 0 {
+            let count = work.bound_violations;
+            warn(
+                "bound-violations",
+                format!(
+                    "an event rate broke its proved bound {count} times, so the estimates may be biased. Either rounding is severe in this model, or this is a bug in tachy"
+                ),
+            );
+        }
+        if let Some(Outcome::GaveUp(laggard)) = self.goal.outcome {
+            let cure = if self.plan.options.budget == Budget::Default {
+                "Give a budget with `--seconds` or `--ess`, or use a speed"
+            } else {
+                "The chains are stuck apart"
+            };
+            warn(
+                "gave-up",
+                format!(
+                    "stopped after a minute, before `{}` had reached the precision wanted. {cure}",
+                    names[laggard]
+                ),
+            );
+        }
+        if summary.quantities.iter().all(|estimate| estimate.undefined == Some(Undefined::NoPoints))
+        {
+            warn(
+                "no-points",
+                "the run ended before any point of the path was recorded. Give it a larger budget"
+                    .to_owned(),
+            );
+        } else if summary.weights.uneven {
+            let share = 100.0 * summary.weights.largest_share;
+            warn(
+                "uneven-weights",
+                format!(
+                    "the weights 1/s are so uneven that no error can be trusted: one stretch of the run carries {share:.0}% of them. Use a gentler speed, or run longer"
+                ),
+            );
+        }
+        for &(code, applies, before, after) in RULES {
+            let affected =
+                names.iter().zip(&summary.quantities).filter(|(_, estimate)| applies(estimate));
+            if let Some(names) = list(affected.map(|(name, _)| name)) {
+                warn(code, format!("{before} {names}{after}"));
+            }
+        }
+        warnings
+    }
+
+    /// Reflections alone keep a particle in one plane, or on one ellipse.
+    fn is_reducible(&self) -> bool {
+        let model = self.model;
+        let never = self.plan.options.refresh == Some(0.0)
+            || model.refresh.is_some_and(|(rate, _)| model.graph.facts(rate).range.hi <= 0.0);
+        never
+            && (self.plan.sampler == Sampler::Boomerang
+                || (self.plan.sampler == Sampler::Bps && model.dimension > 1))
+    }
+}
