@@ -4,7 +4,12 @@ mod check;
 mod console;
 mod flags;
 mod inspect;
+mod interrupt;
+mod merge;
+mod resume;
 mod run;
+mod session;
+mod shard;
 
 use std::process::ExitCode;
 
@@ -28,6 +33,10 @@ enum Command {
     Check(check::Check),
     /// Print the derived dynamics
     Inspect(inspect::Inspect),
+    /// Continue a run from its folder
+    Resume(resume::Resume),
+    /// Join the shards of a run
+    Merge(merge::Merge),
 }
 
 #[derive(Clone, Copy)]
@@ -39,6 +48,8 @@ enum Exit {
     Input = 2,
     /// A required condition fails.
     Condition = 3,
+    /// A signal stopped the run, and what was done is saved.
+    Interrupted = 130,
 }
 
 /// Runs the `tachy` command on this process's arguments.
@@ -59,6 +70,8 @@ fn execute(command: Command) -> Result<Exit, Error> {
     match command {
         Command::Check(check) => check.execute(),
         Command::Inspect(inspect) => inspect.execute(),
+        Command::Merge(merge) => merge.execute(),
+        Command::Resume(resume) => resume.execute(),
         Command::Run(sample) => sample.execute(),
     }
 }

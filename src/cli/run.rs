@@ -1,17 +1,18 @@
 //! `tachy run`
 
-use std::io::{IsTerminal, stderr};
 use std::path::PathBuf;
 
 use clap::Args;
-use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 
 use super::flags::{ModelFlags, SamplerChoice, count, sampler};
+use super::resume::resume;
+use super::session::Session;
+use super::shard::ShardChoice;
 use super::{Exit, console};
 use crate::dynamics::Transform;
 use crate::error::Error;
-use crate::output::{Folder, Skeleton};
-use crate::run::{Budget, Monitor, Options, Progress, Run};
+use crate::output::{Journal, Stored};
+use crate::run::{Budget, Options, Run};
 use crate::sampler::Estimator;
 
 #[derive(Args)]
@@ -95,7 +96,7 @@ struct OutputFlags {
     /// Print the results as JSON
     #[arg(long)]
     json: bool,
-    /// Write the summary and the draws to a new folder
+    /// Write the summary, the draws and checkpoints to a new folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
     /// The draws to write for each chain
@@ -104,6 +105,9 @@ struct OutputFlags {
     /// Also write every event
     #[arg(long, requires = "out")]
     skeleton: bool,
+    /// Run share I of N of the chains, in DIR/shard_I; `auto` asks Slurm or MPI
+    #[arg(long, value_name = "I/N|auto", requires = "out")]
+    shard: Option<ShardChoice>,
 }
 
 impl BudgetFlags {
@@ -155,62 +159,25 @@ impl SamplingFlags {
 impl Sample {
     pub fn execute(self) -> Result<Exit, Error> {
         let Self { model, sampler, sampling, budget, source, output } = self;
-        let model = source.source(&model)?.load()?;
-        let draws = output.out.is_some().then_some(output.draws as usize);
+        let session = Session::begin(output.json);
         let options = Options {
             sampler: sampler.0,
-            draws,
+            shard: output.shard.map(ShardChoice::resolve).transpose()?,
+            draws: output.out.is_some().then_some(output.draws as usize),
             skeleton: output.skeleton,
             ..sampling.options(budget.budget())
         };
-        let mut run = Run::new(&model, &options)?;
-        let folder = output.out.as_deref().map(Folder::create).transpose()?;
-        let skeleton = folder
-            .as_ref()
-            .filter(|_| output.skeleton)
-            .map(|folder| Skeleton::create(folder, &model, options.chains))
-            .transpose()?;
-
-        let watcher = Watcher { bar: progress_bar(), skeleton };
-        let finished = run.finish(&watcher);
-        watcher.bar.finish_and_clear();
-        finished?;
-
-        let results = run.results()?;
-        let written = folder.map_or(Ok(()), |folder| folder.write_results(&run, &results));
-        console::print(&if output.json { results.to_json() } else { results.to_string() })?;
-        for warning in results.warnings() {
-            console::warn(&model.texts, &warning.diagnostic);
+        let model = source.source(&model)?.load()?;
+        let run = Run::new(&model, &options)?;
+        let Some(out) = &output.out else { return session.conduct(run, None) };
+        let path = Journal::place(out, options.shard)?;
+        // A scheduler restarts a pre-empted job with the command that it began with.
+        if options.shard.is_some() && Stored::holds(&path, &run) {
+            console::note(&format!("resuming {}", path.display()));
+            drop(run);
+            return resume(session, &path, None, options.threads);
         }
-        written.map(|()| Exit::Done)
-    }
-}
-
-struct Watcher {
-    bar: ProgressBar,
-    skeleton: Option<Skeleton>,
-}
-
-const TICKS: f64 = 1000.0;
-
-fn progress_bar() -> ProgressBar {
-    if !stderr().is_terminal() {
-        return ProgressBar::hidden();
-    }
-    let style =
-        ProgressStyle::with_template("{prefix:10} {bar:30} {percent:>3}%  {elapsed}  {msg}")
-            .expect("the template is well formed");
-    ProgressBar::new(TICKS as u64).with_style(style)
-}
-
-impl Monitor for Watcher {
-    fn progress(&self, progress: Progress) {
-        self.bar.set_prefix(if progress.is_warming_up { "warming up" } else { "sampling" });
-        self.bar.set_message(format!("{} steps", HumanCount(progress.steps)));
-        self.bar.set_position((TICKS * progress.done) as u64);
-    }
-
-    fn events(&self, chain: usize, rows: &[f64]) -> Result<(), Error> {
-        self.skeleton.as_ref().map_or(Ok(()), |skeleton| skeleton.append(chain, rows))
+        let journal = Journal::create(&path, &run)?;
+        session.conduct(run, Some(journal))
     }
 }

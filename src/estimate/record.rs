@@ -117,6 +117,16 @@ impl Record {
         self.grid.shrink(n);
     }
 
+    pub(crate) fn is_finished(&self) -> bool {
+        // Only a block with no room at all is both.
+        self.block.is_empty() && self.block.is_full()
+    }
+
+    /// The number of coordinates and of quantities.
+    pub(crate) fn shape(&self) -> (usize, usize) {
+        (self.grid.dimension(), self.quantities())
+    }
+
     pub(super) fn quantities(&self) -> usize {
         self.batches.supports().len()
     }

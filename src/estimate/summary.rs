@@ -9,6 +9,9 @@ use super::variance::Doubt;
 /// The values at the draws may take this many numbers, or as many as the draws themselves take.
 const TABLE: usize = 1 << 24;
 
+/// The draws that are ranked in all, of chains that have been shrunk.
+const RANKED_OF_MANY: usize = 1 << 18;
+
 /// With fewer draws than this per chain, their R-hat is noisier than the usual limit of 1.01.
 const RHAT_DRAWS: usize = 100;
 
@@ -121,6 +124,9 @@ fn draws_per_chain(records: &[&Record], quantities: usize) -> usize {
     let stored = records.iter().map(|record| record.grid.count()).min().unwrap_or(0);
     let points = records.iter().map(|record| record.points).max().unwrap_or(0);
     let draws = stored.min(usize::try_from(points + 1).unwrap_or(usize::MAX));
+    // Chains are shrunk when they are many, and then a few draws of each say enough.
+    let is_many = records.iter().any(|record| record.is_finished());
+    let draws = if is_many { draws.min((RANKED_OF_MANY / records.len()).max(100)) } else { draws };
     let room = (TABLE / records.len()).max(draws * first.grid.dimension());
     draws.min(room / quantities.max(1)) & !1
 }

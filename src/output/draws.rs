@@ -2,11 +2,15 @@
 
 use std::io::{self, Write};
 
-use super::Folder;
+use serde_json::json;
+
+use super::folder::{Durability, Folder};
 use crate::error::Error;
 use crate::model::Quantity;
 use crate::run::Run;
 use crate::symbolic::{Axis, Cursor};
+
+const FORMAT: u32 = 1;
 
 /// Stan's name for each entry, `A.2.1`, and the entry's place among the quantities. The first index
 /// runs fastest.
@@ -37,18 +41,78 @@ pub(super) fn write_row(file: &mut dyn Write, values: impl Iterator<Item = f64>)
     writeln!(file)
 }
 
+/// What Stan's readers want to know of a chain. They require all of it but `id` to be the same for
+/// every chain, so the warm-up, whose length is each chain's own, is given as no draws.
+struct Config {
+    model: String,
+    draws: usize,
+    algorithm: &'static str,
+    seed: u64,
+    id: usize,
+}
+
+impl Config {
+    fn write_comments(&self, file: &mut dyn Write) -> io::Result<()> {
+        let Self { model, draws, algorithm, seed, id } = self;
+        writeln!(file, "# format = {FORMAT}\n# model = {model}\n# method = sample")?;
+        writeln!(file, "# num_samples = {draws}\n# num_warmup = 0\n# save_warmup = 0\n# thin = 1")?;
+        writeln!(file, "# algorithm = {algorithm}\n# id = {id}\n# seed = {seed}")
+    }
+
+    /// The same for cmdstanpy 2. It insists on a version of Stan and on a tree depth, which are
+    /// given as 0.
+    fn write_json(&self, file: &mut dyn Write) -> io::Result<()> {
+        let config = json!({
+            "format": FORMAT,
+            "model_name": self.model,
+            "stan_major_version": "0",
+            "stan_minor_version": "0",
+            "stan_patch_version": "0",
+            "method": {
+                "value": "sample",
+                "sample": {
+                    "num_samples": self.draws,
+                    "num_warmup": 0,
+                    "save_warmup": false,
+                    "thin": 1,
+                    "algorithm": self.algorithm,
+                    "max_depth": 0,
+                    "num_chains": 1,
+                },
+            },
+            "id": self.id,
+            "random": { "seed": self.seed },
+            "output": { "file": format!("chain_{}.csv", self.id), "sig_figs": 17 },
+        });
+        writeln!(file, "{config:#}")
+    }
+}
+
+/// Writes the files of the run's chain with this index.
 pub(super) fn write(folder: &Folder, run: &Run<'_>, chain: usize) -> Result<(), Error> {
-    let (plan, id, (warmup_steps, [warmup, sampling])) = (&run.plan, chain + 1, run.effort(chain));
+    let (plan, [warmup, sampling]) = (&run.plan, run.elapsed(chain));
     let stem = run.model.source.path.file_stem().unwrap_or_default().to_string_lossy();
-    let name = stem.replace(|c: char| !c.is_alphanumeric(), "_");
-    let (columns, draws) = (columns(&run.model.quantities), plan.options.draws.unwrap_or(0));
-    folder.write(&format!("draws/chain_{id}.csv"), |file| {
-        writeln!(file, "# model = {name}\n# method = sample\n# num_samples = {draws}\n# num_warmup = {warmup_steps}")?;
-        writeln!(file, "# save_warmup = 0\n# thin = 1\n# algorithm = {}\n# id = {id}\n# seed = {}", plan.sampler, plan.seed)?;
-        writeln!(file, "lp__,{}", columns.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>().join(","))?;
-        run.draws(chain, |density, values| write_row(file, [density].into_iter().chain(columns.iter().map(|&(_, k)| values[k]))))?;
+    let id = plan.chain_numbers().start + chain;
+    let config = Config {
+        // With Stan's suffix, no reader takes a name such as `nan` for a number.
+        model: stem.replace(|c: char| !c.is_alphanumeric(), "_") + "_model",
+        draws: run.draw_count(chain),
+        algorithm: plan.sampler.name(),
+        seed: plan.seed,
+        id,
+    };
+    let columns = columns(&run.model.quantities);
+    let names: Vec<&str> = columns.iter().map(|(name, _)| name.as_str()).collect();
+    folder.write(&format!("draws/chain_{id}.csv"), Durability::Cached, |file| {
+        config.write_comments(file)?;
+        writeln!(file, "lp__,{}", names.join(","))?;
+        run.draws(chain, |density, values| {
+            write_row(file, [density].into_iter().chain(columns.iter().map(|&(_, k)| values[k])))
+        })?;
         writeln!(file, "#\n#  Elapsed Time: {warmup:.3} seconds (Warm-up)")?;
         writeln!(file, "#                {sampling:.3} seconds (Sampling)")?;
         writeln!(file, "#                {:.3} seconds (Total)\n#", warmup + sampling)
-    })
+    })?;
+    let name = format!("draws/chain_{id}_config.json");
+    folder.write(&name, Durability::Cached, |file| config.write_json(file))
 }

@@ -1,14 +1,28 @@
-//! The folder that a run is written to.
+//! A folder that this process alone writes to, and whose files are replaced whole or not at all.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Diagnostic, Error};
-use crate::run::{Results, Run};
 
-pub(crate) struct Folder {
-    path: PathBuf,
+/// The system releases a lock when its process ends, however it ends, so none is ever stale.
+const LOCK: &str = "lock";
+
+/// A file has this name until it is whole.
+const PARTIAL: &str = "partial";
+
+pub(super) struct Folder {
+    pub path: PathBuf,
+    _lock: File,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Durability {
+    /// It survives a power cut.
+    OnDisk,
+    /// It survives this process, and can be made again from what is on disk.
+    Cached,
 }
 
 pub(super) fn cannot_write(path: &Path, error: &io::Error) -> Error {
@@ -16,45 +30,81 @@ pub(super) fn cannot_write(path: &Path, error: &io::Error) -> Error {
 }
 
 impl Folder {
-    /// A new folder, or one that is empty.
+    /// A new folder, or one that is empty but for what a run leaves if it is killed at once.
     pub fn create(path: &Path) -> Result<Self, Error> {
-        if path.is_file() || fs::read_dir(path).is_ok_and(|mut entries| entries.next().is_some()) {
-            let taken = Diagnostic::new(format!(
-                "{} already exists and is not an empty folder",
-                path.display()
-            ));
-            return Err(Error::input(
-                taken
-                    .help("a run is never overwritten; choose another `--out`, or remove this one"),
-            ));
-        }
+        check_vacant(path)?;
         fs::create_dir_all(path).map_err(|error| cannot_write(path, &error))?;
-        Ok(Self { path: path.to_owned() })
+        let folder = Self::lock(path)?;
+        // Another process may have come and gone between the look and the lock.
+        check_vacant(path).map(|()| folder)
+    }
+
+    pub fn lock(path: &Path) -> Result<Self, Error> {
+        let name = path.join(LOCK);
+        let file = File::options().append(true).create(true).open(&name);
+        let file = file.map_err(|error| cannot_write(&name, &error))?;
+        check_lock(path, file.try_lock())?;
+        Ok(Self { path: path.to_owned(), _lock: file })
+    }
+
+    /// Keeps writers out of a folder for as long as the result is held, and writes nothing.
+    pub fn lock_for_reading(path: &Path) -> Result<Option<File>, Error> {
+        let file = File::open(path.join(LOCK)).ok();
+        file.iter().try_for_each(|file| check_lock(path, file.try_lock_shared()))?;
+        Ok(file)
     }
 
     /// The path of a file in the folder, whose parent exists.
-    pub(super) fn place(&self, name: &str) -> Result<PathBuf, Error> {
+    pub fn place(&self, name: &str) -> Result<PathBuf, Error> {
         let path = self.path.join(name);
-        path.parent()
-            .map_or(Ok(()), fs::create_dir_all)
-            .map_err(|error| cannot_write(&path, &error))?;
+        let made = path.parent().map_or(Ok(()), fs::create_dir_all);
+        made.map_err(|error| cannot_write(&path, &error))?;
         Ok(path)
     }
 
-    pub(super) fn write(
+    pub fn write(
         &self,
         name: &str,
+        durability: Durability,
         contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<(), Error> {
-        let path = self.place(name)?;
-        let written = File::create(&path)
-            .map(BufWriter::new)
-            .and_then(|mut file| contents(&mut file).and_then(|()| file.flush()));
-        written.map_err(|error| cannot_write(&path, &error))
+        let (path, partial) = (self.place(name)?, self.path.join(PARTIAL));
+        let write = || {
+            let mut file = BufWriter::new(File::create(&partial)?);
+            contents(&mut file)?;
+            let file = file.into_inner()?;
+            if durability == Durability::OnDisk {
+                file.sync_data()?;
+            }
+            fs::rename(&partial, &path)
+        };
+        write().map_err(|error| {
+            fs::remove_file(&partial).ok();
+            cannot_write(&path, &error)
+        })
     }
+}
 
-    pub fn write_results(&self, run: &Run<'_>, results: &Results) -> Result<(), Error> {
-        (0..run.plan.options.chains).try_for_each(|chain| super::draws::write(self, run, chain))?;
-        self.write("summary.json", |file| writeln!(file, "{}", results.to_json()))
+fn check_vacant(path: &Path) -> Result<(), Error> {
+    let is_foreign =
+        |entry: fs::DirEntry| entry.file_name() != LOCK && entry.file_name() != PARTIAL;
+    if !path.is_file() && !fs::read_dir(path).into_iter().flatten().flatten().any(is_foreign) {
+        return Ok(());
+    }
+    Folder::lock_for_reading(path)?;
+    let taken = format!("{} already exists and is not an empty folder", path.display());
+    let help =
+        "a run is never overwritten; choose another `--out`, or continue it with `tachy resume`";
+    Err(Error::input(Diagnostic::new(taken).help(help)))
+}
+
+/// Some network file systems have no locks, and a run must still work there.
+fn check_lock(path: &Path, outcome: Result<(), TryLockError>) -> Result<(), Error> {
+    match outcome {
+        Ok(()) | Err(TryLockError::Error(_)) => Ok(()),
+        Err(TryLockError::WouldBlock) => {
+            let busy = Diagnostic::new(format!("{} is in use by another process", path.display()));
+            Err(Error::input(busy.help("wait for it to end, or stop it")))
+        }
     }
 }

@@ -1,24 +1,42 @@
 //! A piecewise deterministic path as CSV: its start, and then one row for each event.
+//!
+//! The files only grow, and a checkpoint notes their lengths. To resume is to cut them back.
 
-use std::fs::OpenOptions;
-use std::io::{BufWriter, Write};
-use std::path::PathBuf;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Seek, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::Folder;
 use super::draws::{columns, write_row};
-use super::folder::cannot_write;
+use super::folder::{Folder, cannot_write};
 use crate::error::Error;
-use crate::model::Model;
+use crate::run::Run;
 
-pub(crate) struct Skeleton {
-    files: Vec<PathBuf>,
+/// It has no files unless the run asked for them.
+#[derive(Default)]
+pub(super) struct Skeleton {
+    files: Vec<Track>,
+    header: String,
     /// The length of a row that the run hands over, and which of its numbers are written.
     width: usize,
     chosen: Vec<usize>,
 }
 
+/// One chain's file. None stays open, since there may be thousands.
+struct Track {
+    path: PathBuf,
+    /// The bytes that belong to the chain as it stands, and those of them that are surely on disk.
+    length: AtomicU64,
+    synced: u64,
+}
+
 impl Skeleton {
-    pub fn create(folder: &Folder, model: &Model, chains: usize) -> Result<Self, Error> {
+    /// The files in a folder, with their lengths at a checkpoint if there was one.
+    pub fn new(folder: &Path, run: &Run<'_>, lengths: &[u64]) -> Self {
+        if !run.plan.options.skeleton {
+            return Self::default();
+        }
+        let model = run.model;
         let velocity =
             2 + model.quantities.iter().map(|quantity| quantity.array.entries()).sum::<usize>();
         let times = [("time".to_owned(), 0), ("base_time".to_owned(), 1)];
@@ -28,28 +46,91 @@ impl Skeleton {
         let velocities = (0..model.dimension).map(|i| (format!("v__.{}", i + 1), velocity + i));
         let (names, chosen): (Vec<String>, Vec<usize>) =
             times.into_iter().chain(params).chain(velocities).unzip();
-        let start = |chain: usize| {
-            let name = format!("skeleton/chain_{}.csv", chain + 1);
-            folder.write(&name, |file| writeln!(file, "{}", names.join(",")))?;
-            folder.place(&name)
+        let track = |(k, number)| {
+            let length = lengths.get(k).copied().unwrap_or(0);
+            Track { path: Self::path(folder, number), length: length.into(), synced: length }
         };
-        Ok(Self {
-            files: (0..chains).map(start).collect::<Result<_, Error>>()?,
+        Self {
+            files: run.plan.chain_numbers().enumerate().map(track).collect(),
+            header: names.join(","),
             width: velocity + model.dimension,
             chosen,
+        }
+    }
+
+    pub fn path(folder: &Path, number: usize) -> PathBuf {
+        folder.join(format!("skeleton/chain_{number}.csv"))
+    }
+
+    /// The chains whose files have lost rows that the checkpoint counts.
+    pub fn incomplete(&self) -> Vec<usize> {
+        let is_short = |track: &Track| {
+            fs::metadata(&track.path).map_or(0, |file| file.len()) < track.length.load(Relaxed)
+        };
+        (0..self.files.len()).filter(|&k| is_short(&self.files[k])).collect()
+    }
+
+    /// Drops the rows that came after the checkpoint, and all rows of the `restarted` chains.
+    pub fn cut_back(&mut self, folder: &Folder, restarted: &[usize]) -> Result<(), Error> {
+        if !self.files.is_empty() {
+            folder.place("skeleton/chain")?;
+        }
+        for (k, track) in self.files.iter_mut().enumerate() {
+            if restarted.binary_search(&k).is_ok() {
+                (track.length, track.synced) = (0.into(), 0);
+            }
+            let length = track.length.load(Relaxed);
+            track.write(|file| {
+                file.get_ref().set_len(length)?;
+                if length == 0 { writeln!(file, "{}", self.header) } else { Ok(()) }
+            })?;
+        }
+        Ok(())
+    }
+
+    pub fn append(&self, chain: usize, rows: &[f64]) -> Result<(), Error> {
+        self.files[chain].write(|file| {
+            let mut rows = rows.chunks_exact(self.width);
+            rows.try_for_each(|row| write_row(file, self.chosen.iter().map(|&k| row[k])))
         })
     }
 
-    /// No file stays open, since there may be thousands of chains.
-    pub fn append(&self, chain: usize, rows: &[f64]) -> Result<(), Error> {
-        let path = &self.files[chain];
-        let written =
-            OpenOptions::new().append(true).open(path).map(BufWriter::new).and_then(|mut file| {
-                rows.chunks_exact(self.width).try_for_each(|row| {
-                    write_row(&mut file, self.chosen.iter().map(|&k| row[k]))
-                })?;
-                file.flush()
-            });
-        written.map_err(|error| cannot_write(path, &error))
+    /// Makes a chain's file a copy of another.
+    pub fn copy(&self, chain: usize, mut source: impl io::Read) -> Result<(), Error> {
+        self.files[chain].length.store(0, Relaxed);
+        self.files[chain].write(|file| io::copy(&mut source, file).map(drop))
+    }
+
+    /// Puts the files on disk, and gives their lengths.
+    pub fn sync(&mut self) -> Result<Vec<u64>, Error> {
+        let sync = |track: &mut Track| {
+            let length = track.length.load(Relaxed);
+            if length != track.synced {
+                track.write(|file| file.get_ref().sync_data())?;
+                track.synced = length;
+            }
+            Ok(length)
+        };
+        self.files.iter_mut().map(sync).collect()
+    }
+}
+
+impl Track {
+    /// Opens the file at the end of what belongs to the chain, and notes where `work` leaves off.
+    fn write(
+        &self,
+        work: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> Result<(), Error> {
+        let write = || {
+            let mut file =
+                File::options().write(true).create(true).truncate(false).open(&self.path)?;
+            file.seek(io::SeekFrom::Start(self.length.load(Relaxed)))?;
+            let mut file = BufWriter::new(file);
+            work(&mut file)?;
+            file.into_inner()?.stream_position()
+        };
+        let end = write().map_err(|error| cannot_write(&self.path, &error))?;
+        self.length.store(end, Relaxed);
+        Ok(())
     }
 }

@@ -5,7 +5,7 @@ use serde::ser::Serializer;
 
 use crate::dynamics::Sampler;
 use crate::estimate::{Estimate, Mean};
-use crate::run::{Results, Seconds, Warning};
+use crate::run::{Results, Seconds, Shard, Warning};
 use crate::sampler::{Estimator, Work};
 
 #[derive(Serialize)]
@@ -17,6 +17,8 @@ struct Summary<'a> {
     exact: bool,
     seed: u64,
     chains: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    shard: Option<Shard>,
     complete: bool,
     #[serde(serialize_with = "as_object")]
     estimates: Vec<(&'a str, Entry<'a>)>,
@@ -103,7 +105,8 @@ impl Results {
             speed: &self.speed,
             exact: self.exact,
             seed: self.plan.seed,
-            chains: self.plan.options.chains,
+            chains: self.plan.chain_numbers().len(),
+            shard: self.plan.options.shard,
             complete: self.complete,
             estimates: self.estimates().map(|(name, estimate)| (name, estimate.into())).collect(),
             log_mean_speed: with_error(self.log_mean_speed),

@@ -45,13 +45,16 @@ struct Row {
 
 impl Results {
     fn heading(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let (plan, chains) = (&self.plan, self.plan.options.chains);
+        let (plan, chains) = (&self.plan, self.plan.chain_numbers().len());
         let plural = if chains == 1 { "" } else { "s" };
         writeln!(
             f,
             "{} with s = {}; {chains} chain{plural}, seed {}",
             plan.sampler, self.speed, plan.seed
         )?;
+        if let Some(shard) = plan.options.shard {
+            writeln!(f, "This is shard {shard}; `tachy merge` joins it to the others.")?;
+        }
         if let Some(reason) = &plan.reason {
             writeln!(f, "The sampler was picked because {reason}.")?;
         }

@@ -39,6 +39,11 @@ enum Phase {
     /// Warm-up is over, and the first step is yet to come.
     Ready,
     Sampling,
+    /// Another release stored a state that this one cannot read. The chain's record and counts
+    /// stand, but to go further it must start again.
+    Stranded {
+        has_expired: bool,
+    },
 }
 
 /// With its [`Record`], all that there is to a chain. Where it gets to depends on its random stream
@@ -47,6 +52,8 @@ enum Phase {
 pub(super) struct Chain {
     pub walker: Walker,
     phase: Phase,
+    /// Its warm-up was cut short, so it has left the path that its seed gives.
+    pub is_hurried: bool,
     pub warmup_work: Work,
     pub work: Work,
     pub warmup_seconds: f64,
@@ -65,6 +72,7 @@ impl Chain {
                 rng,
             },
             phase: warmup.map_or(Phase::Ready, |warmup| Phase::WarmingUp(Box::new(warmup))),
+            is_hurried: false,
             warmup_work: Work::default(),
             work: Work::default(),
             warmup_seconds: 0.0,
@@ -79,7 +87,24 @@ impl Chain {
     /// Goes on with what warm-up has found so far.
     pub fn cut_warmup_short(&mut self) {
         if self.is_warming_up() {
-            self.phase = Phase::Ready;
+            (self.phase, self.is_hurried) = (Phase::Ready, true);
+        }
+    }
+
+    /// Makes a new chain stand in for one whose state is lost.
+    pub fn strand(&mut self, has_expired: bool) {
+        self.phase = Phase::Stranded { has_expired };
+    }
+
+    pub fn is_stranded(&self) -> bool {
+        matches!(self.phase, Phase::Stranded { .. })
+    }
+
+    /// Whether it has reached the end of a budget in X's time.
+    pub fn has_expired(&self) -> bool {
+        match self.phase {
+            Phase::Stranded { has_expired } => has_expired,
+            _ => self.walker.clock.has_expired(),
         }
     }
 
@@ -96,6 +121,7 @@ impl Chain {
         events: &mut Vec<f64>,
         steps: u64,
     ) -> Result<(), Failure> {
+        assert!(!self.is_stranded(), "a stranded chain is restarted before it moves");
         let start = Instant::now();
         if let Phase::WarmingUp(warmup) = &mut self.phase {
             model.work = self.warmup_work;

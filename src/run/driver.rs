@@ -1,17 +1,16 @@
-//! Runs the chains on threads until the budget is spent.
+//! A run: its chains, and the budget that stops them.
 //!
-//! Work goes in rounds. Within a round, each thread takes chains from a queue and advances them in
-//! slices of about a millisecond. Between rounds all chains are at rest.
+//! Work goes in [rounds](super::round) of a fraction of a second. Between rounds all chains are at
+//! rest, and the caller may look at the run, save it or leave it.
 
-use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use rand::SeedableRng;
 
 use super::chain::Chain;
-use super::failure::diagnose;
 use super::plan::Plan;
 use super::precision::Goal;
+use super::round::{Events, Quota};
 use super::start::start;
 use super::{Budget, Options, Seconds};
 use crate::check::{Preflight, before_run};
@@ -20,31 +19,8 @@ use crate::error::{Diagnostic, Error};
 use crate::estimate::Record;
 use crate::jit::JitError;
 use crate::model::Model;
-use crate::sampler::{Evaluator, Failure, Rng, Target};
+use crate::sampler::{Evaluator, Rng, Target};
 use crate::symbolic::data_time;
-
-const ROUND: Duration = Duration::from_millis(200);
-const SLICE: Duration = Duration::from_millis(1);
-
-/// From this many chains on, they run one after another and each is shrunk when it ends, so that
-/// memory holds only a few whole.
-const MANY_CHAINS: usize = 64;
-
-/// Under a budget of wall time, warm-up gets at most this share.
-const WARMUP_SHARE: f64 = 0.4;
-
-/// Follows a run from outside.
-pub(crate) trait Monitor: Sync {
-    /// Called between rounds.
-    fn progress(&self, _: Progress) {}
-
-    /// Takes rows of a chain's skeleton, end to end: X's time, base time, the quantities, the velocity.
-    fn events(&self, _chain: usize, _rows: &[f64]) -> Result<(), Error> {
-        Ok(())
-    }
-}
-
-impl Monitor for () {}
 
 #[derive(Clone, Copy)]
 pub(crate) struct Progress {
@@ -59,18 +35,15 @@ pub(crate) struct Run<'m> {
     pub plan: Plan,
     pub(super) preflight: Preflight,
     pub(super) target: Target,
+    /// Those of [`Plan::chain_numbers`].
     pub(super) chains: Vec<Chain>,
     pub(super) records: Vec<Record>,
     /// Under a budget of precision, how far the chains are to go before it is looked at again.
     pub(super) goal: Goal,
+    /// Under a budget of wall time, the seconds that each chain gets.
+    pub(super) allowance: f64,
     /// Warm-up and sampling overlap; their sum is kept here as `sampling`.
     pub(super) seconds: Seconds,
-}
-
-/// Why a thread stopped early.
-enum Halt {
-    Chain(Failure),
-    Other(Error),
 }
 
 impl<'m> Run<'m> {
@@ -79,86 +52,97 @@ impl<'m> Run<'m> {
         let preflight = before_run(model)?;
         let check = began.elapsed().as_secs_f64();
         let plan = Plan::new(model, &preflight, options).map_err(|fault| model.error(fault))?;
+        plan.check_shard().map_err(Error::input)?;
         preflight.refusal(plan.sampler).filter(|_| !options.force).map_or(Ok(()), Err)?;
+        let mut run = Self::without_chains(model, preflight, plan)?;
+        run.seconds.check = check;
+        run.start_all()?;
+        Ok(run)
+    }
 
+    pub(super) fn without_chains(
+        model: &'m Model,
+        preflight: Preflight,
+        plan: Plan,
+    ) -> Result<Self, Error> {
         let (began, data_before) = (Instant::now(), data_time());
         let target = compile(model, &plan)?;
         let data = data_time() - data_before;
         let seconds = Seconds {
             data: (model.load_time.data + data).as_secs_f64(),
             compile: (model.load_time.compile + began.elapsed().saturating_sub(data)).as_secs_f64(),
-            check,
             ..Seconds::default()
         };
+        let (goal, allowance) = (Goal::new(&plan, target.dimension), f64::INFINITY);
+        let (chains, records) = (Vec::new(), Vec::new());
+        Ok(Self { model, plan, preflight, target, chains, records, goal, allowance, seconds })
+    }
 
-        let mut evaluator = target.evaluator().map_err(|error| model.error(error.into()))?;
-        let mut stream = Rng::seed_from_u64(plan.seed);
-        let mut new_chain = || {
-            stream.jump();
+    pub(super) fn start_all(&mut self) -> Result<(), Error> {
+        self.chains = self.new_chains(0..self.plan.chain_numbers().len())?;
+        self.records = vec![self.new_record(); self.chains.len()];
+        if let Budget::Seconds(seconds) = self.plan.options.budget {
+            let left = seconds - self.seconds.compile - self.seconds.check;
+            self.allowance = left * self.threads() as f64 / self.chains.len() as f64;
+        }
+        Ok(())
+    }
+
+    /// The chains with some rising indices, at their starts. Chain k draws from the seed's stream
+    /// after k jumps, and so depends on nothing else.
+    pub(super) fn new_chains(
+        &self,
+        indices: impl IntoIterator<Item = usize>,
+    ) -> Result<Vec<Chain>, Error> {
+        let (model, plan, mut evaluator) = (self.model, &self.plan, self.evaluator()?);
+        let (mut stream, mut jumps) = (Rng::seed_from_u64(plan.seed), 0);
+        let new_chain = |index: usize| {
+            let number = plan.chain_numbers().start + index;
+            (std::mem::replace(&mut jumps, number)..number).for_each(|_| stream.jump());
             let mut rng = stream.clone();
-            let position = start(model, options.transform, &mut evaluator, &mut rng)?;
-            Ok(Chain::new(&plan, &target, position, rng))
+            let position = start(model, plan.options.transform, &mut evaluator, &mut rng)
+                .map_err(|fault| model.error(fault))?;
+            Ok(Chain::new(plan, &self.target, position, rng))
         };
-        let chains = (0..options.chains)
-            .map(|_| new_chain())
-            .collect::<Result<_, Diagnostic>>()
-            .map_err(|fault| model.error(fault))?;
-        let records =
-            vec![
-                Record::new(target.dimension, target.quantities, plan.kept_draws(target.dimension));
-                options.chains
-            ];
-        Ok(Self {
-            model,
-            preflight,
-            goal: Goal::new(&plan, target.dimension),
-            plan,
-            target,
-            chains,
-            records,
-            seconds,
-        })
+        indices.into_iter().map(new_chain).collect()
+    }
+
+    pub(super) fn new_record(&self) -> Record {
+        let Target { dimension, quantities, .. } = self.target;
+        Record::new(dimension, quantities, self.plan.kept_draws(dimension))
     }
 
     /// Samples until the budget is spent.
-    pub fn finish(&mut self, monitor: &impl Monitor) -> Result<(), Error> {
+    pub fn finish(&mut self) -> Result<(), Error> {
         while !self.is_complete() {
-            let began = Instant::now();
-            self.round(monitor)?;
-            self.seconds.sampling += began.elapsed().as_secs_f64();
-            self.review()?;
-            let is_warming_up = self.chains.iter().all(|chain| chain.work.steps == 0);
-            monitor.progress(Progress {
-                is_warming_up,
-                done: self.done(),
-                steps: self.chains.iter().map(|chain| chain.work.steps).sum(),
-            });
+            self.advance(&|_, _| Ok(()))?;
         }
         Ok(())
+    }
+
+    /// Samples for one round. After an error, the run must not be saved.
+    pub fn advance(&mut self, events: Events<'_>) -> Result<(), Error> {
+        let began = Instant::now();
+        self.round(events)?;
+        self.seconds.sampling += began.elapsed().as_secs_f64();
+        self.review()
     }
 
     pub(super) fn evaluator(&self) -> Result<Evaluator<'_>, Error> {
         self.target.evaluator().map_err(|error| self.model.error(error.into()))
     }
 
-    fn threads(&self) -> usize {
+    pub(super) fn threads(&self) -> usize {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         self.plan.options.threads.unwrap_or_else(cores).min(self.chains.len())
     }
 
-    /// How far each chain goes.
-    fn quota(&self) -> Quota {
+    pub(super) fn quota(&self) -> Quota {
         let unlimited = Quota { steps: u64::MAX, seconds: f64::INFINITY };
         match self.plan.options.budget {
             Budget::Steps(steps) => Quota { steps, ..unlimited },
             Budget::Time(_) => unlimited,
-            Budget::Seconds(seconds) => {
-                let left = seconds - self.seconds.compile - self.seconds.check;
-                Quota {
-                    seconds: left * self.threads() as f64 / self.chains.len() as f64,
-                    ..unlimited
-                }
-            }
+            Budget::Seconds(_) => Quota { seconds: self.allowance, ..unlimited },
             Budget::Default | Budget::Ess(_) => Quota { steps: self.goal.steps, ..unlimited },
         }
     }
@@ -175,65 +159,17 @@ impl<'m> Run<'m> {
         }
     }
 
-    fn done(&self) -> f64 {
-        let quota = self.quota();
+    pub fn progress(&self) -> Progress {
         let share = |(chain, record): (&Chain, &Record)| match self.plan.options.budget {
             Budget::Time(time) => record.log_clock().exp() / time,
-            Budget::Seconds(_) => chain.seconds() / quota.seconds,
+            Budget::Seconds(_) => chain.seconds() / self.allowance,
             Budget::Steps(steps) => chain.work.steps as f64 / steps as f64,
             Budget::Default | Budget::Ess(_) => chain.work.steps as f64 / self.goal.projected,
         };
-        self.chains.iter().zip(&self.records).map(|pair| share(pair).min(1.0)).sum::<f64>()
-            / self.chains.len() as f64
-    }
-
-    fn round(&mut self, monitor: &impl Monitor) -> Result<(), Error> {
-        let (quota, threads, deadline) = (self.quota(), self.threads(), Instant::now() + ROUND);
-        let is_final = !matches!(self.plan.options.budget, Budget::Default | Budget::Ess(_));
-        let is_many = self.chains.len() >= MANY_CHAINS;
-        let (plan, target, model) = (&self.plan, &self.target, self.model);
-        let mut queue: Vec<_> = self
-            .chains
-            .iter_mut()
-            .zip(&mut self.records)
-            .enumerate()
-            .filter(|(_, (chain, _))| !quota.is_met(chain))
-            .collect();
-        if !is_many {
-            queue.sort_by(|(_, (a, _)), (_, (b, _))| a.seconds().total_cmp(&b.seconds()));
-        }
-        let queue = Mutex::new(queue.into_iter());
-        let next = || queue.lock().ok()?.next().filter(|_| Instant::now() < deadline);
-        let work = || -> Result<(), Halt> {
-            let evaluator =
-                target.evaluator().map_err(|error| Halt::Other(Error::input(error.into())))?;
-            let mut worker = Worker { plan, quota, deadline, evaluator, events: Vec::new() };
-            while let Some((number, (chain, record))) = next() {
-                worker.advance(chain, record, |rows| monitor.events(number, rows))?;
-                if is_many && is_final && quota.is_met(chain) {
-                    record.finish(plan.options.draws.unwrap_or(0).max(100));
-                }
-            }
-            Ok(())
-        };
-        let outcome = std::thread::scope(|scope| {
-            // If a thread cannot be had, the others do its work.
-            let others: Vec<_> = (1..threads)
-                .map_while(|_| std::thread::Builder::new().spawn_scoped(scope, work).ok())
-                .collect();
-            let own = work();
-            others
-                .into_iter()
-                .map(|other| other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-                .fold(own, Result::and)
-        });
-        outcome.map_err(|halt| match halt {
-            Halt::Chain(failure) => {
-                Error::failed(diagnose(model, &failure, plan.options.transform.is_some()))
-                    .within(&model.texts)
-            }
-            Halt::Other(error) => error,
-        })
+        let shares = self.chains.iter().zip(&self.records).map(|pair| share(pair).min(1.0));
+        let steps = self.chains.iter().map(|chain| chain.work.steps).sum();
+        let done = shares.sum::<f64>() / self.chains.len() as f64;
+        Progress { is_warming_up: steps == 0, done, steps }
     }
 }
 
@@ -246,61 +182,4 @@ fn compile(model: &Model, plan: &Plan) -> Result<Target, Error> {
         JitError::Memory(error) => model.error(error.into()),
         JitError::Backend(_) => Error::failed(Diagnostic::new(error.to_string())),
     })
-}
-
-#[derive(Clone, Copy)]
-struct Quota {
-    steps: u64,
-    seconds: f64,
-}
-
-impl Quota {
-    fn is_met(&self, chain: &Chain) -> bool {
-        let is_out_of_time = chain.seconds() >= self.seconds && chain.work.steps > 0;
-        chain.work.steps >= self.steps || is_out_of_time || chain.walker.clock.has_expired()
-    }
-}
-
-struct Worker<'a> {
-    plan: &'a Plan,
-    quota: Quota,
-    deadline: Instant,
-    evaluator: Evaluator<'a>,
-    events: Vec<f64>,
-}
-
-impl Worker<'_> {
-    /// Advances a chain to its quota, or to the end of the round.
-    fn advance(
-        &mut self,
-        chain: &mut Chain,
-        record: &mut Record,
-        write: impl Fn(&[f64]) -> Result<(), Error>,
-    ) -> Result<(), Halt> {
-        let (mut slice, mut now) = (1, Instant::now());
-        while !self.quota.is_met(chain) && now < self.deadline {
-            if chain.seconds() > WARMUP_SHARE * self.quota.seconds {
-                chain.cut_warmup_short();
-            }
-            let steps = if chain.is_warming_up() {
-                slice
-            } else {
-                slice.min(self.quota.steps - chain.work.steps)
-            };
-            let before = chain.work.steps + chain.warmup_work.steps;
-            chain
-                .advance(self.plan, &mut self.evaluator, record, &mut self.events, steps)
-                .map_err(Halt::Chain)?;
-            if !self.events.is_empty() {
-                write(&self.events).map_err(Halt::Other)?;
-                self.events.clear();
-            }
-            let (made, began) = (
-                chain.work.steps + chain.warmup_work.steps - before,
-                std::mem::replace(&mut now, Instant::now()),
-            );
-            slice = if now - began < SLICE { slice.max(2 * made) } else { made.div_ceil(2).max(1) };
-        }
-        Ok(())
-    }
 }

@@ -1,20 +1,26 @@
 //! From a model to results: chains, their warm-up, and the budget that stops them.
 
 mod chain;
+mod checkpoint;
 mod driver;
 mod failure;
 mod options;
 mod plan;
 mod precision;
 mod results;
+mod round;
+mod shard;
 mod start;
 mod warmup;
 mod warnings;
 
-pub(crate) use driver::{Monitor, Progress, Run};
+pub(crate) use checkpoint::Checkpoint;
+pub(crate) use driver::{Progress, Run};
 pub use options::{Budget, Options};
+pub(crate) use plan::Plan;
 pub use results::Results;
 pub(crate) use results::Seconds;
+pub(crate) use shard::Shard;
 pub use warnings::Warning;
 
 use crate::error::Error;
@@ -34,7 +40,7 @@ impl Model {
     /// ```
     pub fn run(&self, options: &Options) -> Result<Results, Error> {
         let mut run = Run::new(self, options)?;
-        run.finish(&())?;
+        run.finish()?;
         run.results()
     }
 }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Shard;
 use crate::dynamics::{Sampler, Transform};
 use crate::sampler::Estimator;
 
@@ -25,12 +26,14 @@ pub enum Budget {
 
 /// The settings of a run. Each has the default, and the meaning, of the flag of the same name.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Options {
     pub(crate) sampler: Option<Sampler>,
     pub(crate) estimator: Option<Estimator>,
     pub(crate) budget: Budget,
     pub(crate) warmup: Option<u64>,
     pub(crate) chains: usize,
+    pub(crate) shard: Option<Shard>,
     pub(crate) threads: Option<usize>,
     pub(crate) seed: Option<u64>,
     pub(crate) step_size: Option<f64>,
@@ -52,6 +55,7 @@ impl Default for Options {
             budget: Budget::Default,
             warmup: None,
             chains: 4,
+            shard: None,
             threads: None,
             seed: None,
             step_size: None,

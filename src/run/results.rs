@@ -37,6 +37,7 @@ pub struct Results {
 
 /// Wall time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Seconds {
     /// Reading the data, checking it, and the arithmetic on it alone.
     pub data: f64,
@@ -136,6 +137,11 @@ impl Run<'_> {
         Seconds { warmup, sampling: self.seconds.sampling - warmup, ..self.seconds }
     }
 
+    /// The draws that were asked for, or 0 if the chain has no point yet.
+    pub fn draw_count(&self, chain: usize) -> usize {
+        self.records[chain].draws(self.plan.options.draws.unwrap_or(0)).count()
+    }
+
     /// Hands each of a chain's draws to `take`, as its log density and its quantities.
     pub fn draws(
         &self,
@@ -149,9 +155,8 @@ impl Run<'_> {
         })
     }
 
-    /// The steps that a chain made in warm-up, and its seconds in warm-up and in sampling.
-    pub fn effort(&self, chain: usize) -> (u64, [f64; 2]) {
-        let chain = &self.chains[chain];
-        (chain.warmup_work.steps, [chain.warmup_seconds, chain.sampling_seconds])
+    /// A chain's seconds in warm-up and in sampling.
+    pub fn elapsed(&self, chain: usize) -> [f64; 2] {
+        [self.chains[chain].warmup_seconds, self.chains[chain].sampling_seconds]
     }
 }

@@ -103,6 +103,7 @@ impl Target {
 
 /// Counts of what was done.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub(crate) struct Work {
     pub steps: u64,
     pub gradients: u64,

@@ -1,0 +1,57 @@
+//! Ctrl-C and SIGTERM.
+//!
+//! Until there is something to save, a signal ends the program at once. After that it only asks the
+//! run to stop. A second signal ends the program after all, but not within a second of the first,
+//! since `timeout` and job launchers often deliver one request twice.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::thread;
+use std::time::Duration;
+
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::flag;
+
+use super::Exit;
+
+const GRACE: Duration = Duration::from_secs(1);
+
+#[derive(Clone)]
+pub(super) struct Interrupt {
+    raised: Arc<AtomicBool>,
+    is_fatal: Arc<AtomicBool>,
+}
+
+impl Interrupt {
+    /// If a handler cannot be had, the signal kills the process, which a run's folder survives too.
+    pub fn listen() -> Self {
+        let this = Self { raised: Arc::default(), is_fatal: Arc::new(true.into()) };
+        for signal in [SIGINT, SIGTERM] {
+            let exit = Exit::Interrupted as i32;
+            flag::register_conditional_shutdown(signal, exit, this.is_fatal.clone()).ok();
+            flag::register(signal, this.raised.clone()).ok();
+        }
+        // Caught, this turns a limit on the size of files into an error that can be explained.
+        #[cfg(unix)]
+        flag::register(signal_hook::consts::SIGXFSZ, Arc::default()).ok();
+        this
+    }
+
+    /// From now on, the caller looks at [`Self::is_raised`] and stops by itself.
+    pub fn defer(&self) {
+        self.is_fatal.store(false, SeqCst);
+        let this = self.clone();
+        let watch = move || {
+            while !this.is_raised() {
+                thread::sleep(GRACE / 10);
+            }
+            thread::sleep(GRACE);
+            this.is_fatal.store(true, SeqCst);
+        };
+        thread::Builder::new().spawn(watch).ok();
+    }
+
+    pub fn is_raised(&self) -> bool {
+        self.raised.load(SeqCst)
+    }
+}

@@ -1,0 +1,123 @@
+//! A run's folder while the run goes on.
+//!
+//! The order of writing is what makes it safe to die at any moment. The recipe comes first, and
+//! from then on the run can be resumed. A checkpoint replaces the last only when it is whole and the
+//! skeleton that it counts is on disk. The draws come after the last checkpoint, and the summary last.
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use super::folder::{Durability, Folder};
+use super::skeleton::Skeleton;
+use super::stored::{Recipe, SHARD_PREFIX, Saved, Stored, is_run};
+use super::{container, draws};
+use crate::error::{Diagnostic, Error};
+use crate::run::{Results, Run, Shard};
+
+const SUMMARY: &str = "summary.json";
+
+/// The shortest time between checkpoints.
+const INTERVAL: Duration = Duration::from_secs(2);
+
+/// However dear a checkpoint is, the run gets this many times as long before the next.
+const THRIFT: u32 = 30;
+
+pub(crate) struct Journal {
+    folder: Folder,
+    id: u64,
+    pub(super) skeleton: Skeleton,
+    due: Instant,
+}
+
+/// A run that is ready to go on.
+pub(crate) struct Resumed<'m> {
+    pub run: Run<'m>,
+    pub journal: Journal,
+    /// The chains that could not go on from where they were, and start again.
+    pub restarted: usize,
+}
+
+impl Journal {
+    /// The folder that a run with this `--out` writes to.
+    pub fn place(out: &Path, shard: Option<Shard>) -> Result<PathBuf, Error> {
+        match shard {
+            None => Ok(out.to_owned()),
+            Some(shard) if !is_run(out) => Ok(out.join(format!("{SHARD_PREFIX}{}", shard.number))),
+            Some(_) => {
+                let taken = Diagnostic::new(format!("{} already holds a run", out.display()));
+                Err(Error::input(taken.help("choose another `--out` for the shards")))
+            }
+        }
+    }
+
+    /// Makes the folder of a run that has not begun.
+    pub fn create(path: &Path, run: &Run<'_>) -> Result<Self, Error> {
+        let mut journal = Self::without_checkpoint(path, run)?;
+        journal.save(run).map(|()| journal)
+    }
+
+    pub(super) fn without_checkpoint(path: &Path, run: &Run<'_>) -> Result<Self, Error> {
+        let (folder, recipe) = (Folder::create(path)?, Recipe::new(run));
+        container::write(&folder, &recipe)?;
+        let mut skeleton = Skeleton::new(path, run, &[]);
+        skeleton.cut_back(&folder, &[])?;
+        Ok(Self { folder, id: recipe.id, skeleton, due: Instant::now() })
+    }
+
+    /// Takes a folder over, with its budget extended to `steps` if they are given.
+    pub fn resume(stored: &Stored, steps: Option<u64>) -> Result<Resumed<'_>, Error> {
+        let folder = Folder::lock(&stored.path)?;
+        let (mut run, lengths) = stored.restore()?;
+        let mut skeleton = Skeleton::new(&stored.path, &run, &lengths);
+        let astray = steps.map(|steps| run.extend(steps)).transpose()?.unwrap_or_default();
+        let restarted = run.revive([astray, skeleton.incomplete()].concat())?;
+        if !run.is_complete() {
+            // It would speak for a run that has moved on.
+            std::fs::remove_file(folder.path.join(SUMMARY)).ok();
+        }
+        skeleton.cut_back(&folder, &restarted)?;
+        let mut journal = Self { folder, id: stored.recipe.id, skeleton, due: Instant::now() };
+        journal.save(&run)?;
+        Ok(Resumed { run, journal, restarted: restarted.len() })
+    }
+
+    pub fn how_to_resume(&self) -> String {
+        format!("`tachy resume {}` continues the run", self.folder.path.display())
+    }
+
+    /// Adds to a failure to write that it has lost nothing.
+    fn reassure(&self, mut error: Error) -> Error {
+        error.diagnostics[0].help = Some(format!("once that is mended, {}", self.how_to_resume()));
+        error
+    }
+
+    /// Adds rows to the skeleton of the chain with this index.
+    pub fn append(&self, chain: usize, rows: &[f64]) -> Result<(), Error> {
+        self.skeleton.append(chain, rows).map_err(|error| self.reassure(error))
+    }
+
+    pub fn is_due(&self) -> bool {
+        Instant::now() >= self.due
+    }
+
+    pub fn save(&mut self, run: &Run<'_>) -> Result<(), Error> {
+        let began = Instant::now();
+        let saved = self.skeleton.sync().and_then(|skeleton| {
+            container::write(&self.folder, &Saved { id: self.id, run: run.checkpoint(), skeleton })
+        });
+        saved.map_err(|error| self.reassure(error))?;
+        self.due = Instant::now() + INTERVAL.max(THRIFT * began.elapsed());
+        Ok(())
+    }
+
+    pub fn write_draws(&self, run: &Run<'_>, chain: usize) -> Result<(), Error> {
+        draws::write(&self.folder, run, chain).map_err(|error| self.reassure(error))
+    }
+
+    pub fn write_summary(&self, results: &Results) -> Result<(), Error> {
+        let json = results.to_json();
+        let written =
+            self.folder.write(SUMMARY, Durability::Cached, |file| writeln!(file, "{json}"));
+        written.map_err(|error| self.reassure(error))
+    }
+}
