@@ -9,7 +9,7 @@ use super::interrupt::Interrupt;
 use super::{Exit, console};
 use crate::error::Error;
 use crate::output::Journal;
-use crate::run::{Progress, Results, Run};
+use crate::run::{Monitor, Progress, Results, Run};
 
 pub(super) struct Session {
     json: bool,
@@ -26,12 +26,11 @@ impl Session {
         let bar = Bar::new();
         // A folder that cannot be written ends the run, but its estimates are still good.
         let mut saved = Ok(());
-        while !run.is_complete() && !self.interrupt.is_raised() && saved.is_ok() {
-            let append =
-                |chain, rows: &[f64]| journal.iter().try_for_each(|to| to.append(chain, rows));
-            run.advance(&append)?;
+        let mut is_last = run.is_complete();
+        while !is_last && saved.is_ok() {
+            run.advance(&Watch { interrupt: &self.interrupt, journal: journal.as_ref() })?;
             bar.show(run.progress());
-            let is_last = run.is_complete() || self.interrupt.is_raised();
+            is_last = run.is_complete() || self.interrupt.is_raised();
             if let Some(journal) = journal.as_mut().filter(|journal| is_last || journal.is_due()) {
                 saved = journal.save(&run);
             }
@@ -65,6 +64,21 @@ impl Session {
             journal.write_draws(run, chain)?;
         }
         journal.write_summary(results).map(|()| Exit::Done)
+    }
+}
+
+struct Watch<'a> {
+    interrupt: &'a Interrupt,
+    journal: Option<&'a Journal>,
+}
+
+impl Monitor for Watch<'_> {
+    fn is_impatient(&self) -> bool {
+        self.interrupt.is_raised()
+    }
+
+    fn events(&self, chain: usize, rows: &[f64]) -> Result<(), Error> {
+        self.journal.map_or(Ok(()), |journal| journal.append(chain, rows))
     }
 }
 

@@ -10,7 +10,7 @@ use rand::SeedableRng;
 use super::chain::Chain;
 use super::plan::Plan;
 use super::precision::Goal;
-use super::round::{Events, Quota};
+use super::round::{Monitor, Quota};
 use super::start::start;
 use super::{Budget, Options, Seconds};
 use crate::check::{Preflight, before_run};
@@ -115,17 +115,18 @@ impl<'m> Run<'m> {
     /// Samples until the budget is spent.
     pub fn finish(&mut self) -> Result<(), Error> {
         while !self.is_complete() {
-            self.advance(&|_, _| Ok(()))?;
+            self.advance(&())?;
         }
         Ok(())
     }
 
     /// Samples for one round. After an error, the run must not be saved.
-    pub fn advance(&mut self, events: Events<'_>) -> Result<(), Error> {
+    pub fn advance(&mut self, monitor: &dyn Monitor) -> Result<(), Error> {
         let began = Instant::now();
-        self.round(events)?;
+        self.round(monitor)?;
         self.seconds.sampling += began.elapsed().as_secs_f64();
-        self.review()
+        // A review can take long, and the next round would come to the same one.
+        if monitor.is_impatient() { Ok(()) } else { self.review() }
     }
 
     pub(super) fn evaluator(&self) -> Result<Evaluator<'_>, Error> {

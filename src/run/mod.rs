@@ -20,6 +20,7 @@ pub use options::{Budget, Options};
 pub(crate) use plan::Plan;
 pub use results::Results;
 pub(crate) use results::Seconds;
+pub(crate) use round::Monitor;
 pub(crate) use shard::Shard;
 pub use warnings::Warning;
 

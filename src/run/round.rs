@@ -22,9 +22,21 @@ const MANY_CHAINS: usize = 64;
 /// Under a budget of wall time, warm-up gets at most this share.
 const WARMUP_SHARE: f64 = 0.4;
 
-/// Takes a chain's index and rows of its skeleton, end to end: X's time, base time, the quantities,
-/// the velocity.
-pub(super) type Events<'a> = &'a (dyn Fn(usize, &[f64]) -> Result<(), Error> + Sync);
+/// Follows a round from outside, on every thread.
+pub(crate) trait Monitor: Sync {
+    /// Whether to end the round now.
+    fn is_impatient(&self) -> bool {
+        false
+    }
+
+    /// Takes a chain's index and rows of its skeleton, end to end: X's time, base time, the
+    /// quantities, the velocity.
+    fn events(&self, _chain: usize, _rows: &[f64]) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+impl Monitor for () {}
 
 /// How far each chain goes.
 #[derive(Clone, Copy)]
@@ -56,7 +68,7 @@ enum Halt {
 }
 
 impl Run<'_> {
-    pub(super) fn round(&mut self, events: Events<'_>) -> Result<(), Error> {
+    pub(super) fn round(&mut self, monitor: &dyn Monitor) -> Result<(), Error> {
         let (quota, threads, deadline) = (self.quota(), self.threads(), Instant::now() + ROUND);
         let (plan, target, model) = (&self.plan, &self.target, self.model);
         let chains = self.chains.iter_mut().zip(&mut self.records).enumerate();
@@ -65,13 +77,14 @@ impl Run<'_> {
             queue.sort_by(|(_, (a, _)), (_, (b, _))| a.seconds().total_cmp(&b.seconds()));
         }
         let queue = Mutex::new(queue.into_iter());
-        let next = || queue.lock().ok()?.next().filter(|_| Instant::now() < deadline);
+        let is_over = |now| now >= deadline || monitor.is_impatient();
+        let next = || queue.lock().ok()?.next().filter(|_| !is_over(Instant::now()));
         let work = || -> Result<(), Halt> {
             let evaluator =
                 target.evaluator().map_err(|error| Halt::Other(Error::input(error.into())))?;
-            let mut worker = Worker { plan, quota, deadline, evaluator, events: Vec::new() };
+            let mut worker = Worker { plan, quota, evaluator, events: Vec::new() };
             while let Some((index, (chain, record))) = next() {
-                worker.advance(chain, record, |rows| events(index, rows))?;
+                worker.advance(chain, record, is_over, |rows| monitor.events(index, rows))?;
                 quota.close(plan, chain, record);
             }
             Ok(())
@@ -100,7 +113,6 @@ impl Run<'_> {
 struct Worker<'a> {
     plan: &'a Plan,
     quota: Quota,
-    deadline: Instant,
     evaluator: Evaluator<'a>,
     events: Vec<f64>,
 }
@@ -111,10 +123,11 @@ impl Worker<'_> {
         &mut self,
         chain: &mut Chain,
         record: &mut Record,
+        is_over: impl Fn(Instant) -> bool,
         write: impl Fn(&[f64]) -> Result<(), Error>,
     ) -> Result<(), Halt> {
         let (mut slice, mut now) = (1, Instant::now());
-        while !self.quota.is_met(chain) && now < self.deadline {
+        while !self.quota.is_met(chain) && !is_over(now) {
             if chain.seconds() > WARMUP_SHARE * self.quota.seconds {
                 chain.cut_warmup_short();
             }
