@@ -4,7 +4,7 @@
 //! the params out one by one, children first, leaves at most 1. Further terms that are bounded below
 //! cannot undo that.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::model::{Model, Origin, Param, Term};
 use crate::symbolic::{Array, Id, Node, entries};
@@ -13,7 +13,7 @@ use crate::symbolic::{Array, Id, Node, entries};
 const DISCRETE: [&str; 4] = ["bernoulli", "binomial", "poisson", "neg_binomial_2"];
 
 pub(super) struct Hierarchy<'m> {
-    model: &'m Model,
+    pub model: &'m Model,
     /// For each param, the number of the term that is its own normalised density.
     priors: Vec<Option<usize>>,
 }
@@ -56,6 +56,14 @@ impl<'m> Hierarchy<'m> {
             } => Some(&arguments[0]),
             _ => None,
         }
+    }
+
+    /// A param that U does not mention.
+    pub fn absent_param(&self) -> Option<&'m Param> {
+        let Model { graph, params, potential, .. } = self.model;
+        let mentioned: FxHashSet<Id> =
+            graph.reachable([*potential], |expr| !expr.is_fixed()).into_iter().collect();
+        params.iter().find(|param| param.free.entries() > 0 && !mentioned.contains(&param.free.id))
     }
 
     pub fn is_proper(&self) -> bool {

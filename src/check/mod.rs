@@ -1,9 +1,33 @@
 //! From a model to verdicts on the conditions that make sampling valid.
+//!
+//! A condition is `proved` from structure: a [hierarchy] of normalised densities, bounds on the
+//! [tails], or intervals over the whole space ([floor]). Failing that, a witness against it is
+//! sought. The model is unrolled to a [tape], and followed along [curves](curve) to infinity and
+//! into poles in an arithmetic of [limits](germ); [descents](descent) propose further curves, and
+//! [seams](seam) are crossed to find jumps. A search that finds nothing gives `likely`.
+//! [`judge`](mod@judge) puts these in order.
 
+mod curve;
+mod descent;
+mod discrete;
+mod envelope;
+mod floor;
+mod germ;
+mod guarantees;
 mod hierarchy;
+mod integrals;
 mod judge;
 mod lints;
 mod preflight;
+mod probe;
+mod ranges;
+mod regularity;
+mod seam;
+mod survey;
+mod tails;
+mod tape;
+#[cfg(test)]
+mod tests;
 mod verdict;
 
 use std::sync::Arc;
@@ -14,7 +38,8 @@ pub(crate) use verdict::{Condition, Finding};
 
 use crate::error::{Diagnostic, Error, Sources};
 use crate::model::{Model, entry_names};
-use judge::{Effort, judge};
+use judge::judge;
+use probe::Effort;
 
 /// The verdicts on a model. It displays as the text of `tachy check`.
 #[derive(Clone, Debug)]
@@ -47,7 +72,8 @@ impl Model {
     /// ```
     pub fn check(&self) -> Result<Checked, Error> {
         const MOST_LISTED: usize = 1000;
-        let judgement = judge(self, Effort::Thorough)?;
+        let mut judgement = judge(self, Effort::Thorough)?;
+        ranges::advise(self, &mut judgement, Effort::Thorough);
         let mut rest = &judgement.moments[..];
         let mut estimates = Vec::new();
         for quantity in &self.quantities {

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::judge::{Effort, judge};
-use super::{Condition, Finding, Verdict, lints};
+use super::judge::judge;
+use super::probe::Effort;
+use super::{Condition, Finding, Verdict, lints, ranges};
 use crate::dynamics::Sampler;
 use crate::error::{Diagnostic, Error, ErrorKind, Sources};
 use crate::model::Model;
@@ -30,7 +31,8 @@ pub(crate) struct Preflight {
 
 /// Judges the required conditions, continuity and the moments, within a small count of work.
 pub(crate) fn before_run(model: &Model) -> Result<Preflight, Error> {
-    let judgement = judge(model, Effort::Quick)?;
+    let mut judgement = judge(model, Effort::Quick)?;
+    ranges::advise(model, &mut judgement, Effort::Quick);
     let mut warnings = lints::unused_names(model);
     for (condition, finding) in &judgement.conditions {
         if finding.suspect {

@@ -30,6 +30,8 @@ impl std::fmt::Display for Verdict {
     }
 }
 
+pub(super) const TOO_LARGE: &str = "the model is too large to search";
+
 /// A verdict with its grounds.
 #[derive(Clone, Debug)]
 pub(crate) struct Finding {
@@ -106,6 +108,18 @@ pub(crate) enum Condition {
 }
 
 impl Condition {
+    pub const ALL: [Self; 9] = [
+        Self::TargetProper,
+        Self::SpeedLowerBound,
+        Self::SpeedIntegrable,
+        Self::Continuous,
+        Self::Smooth,
+        Self::ZigzagGrowth,
+        Self::Geometric,
+        Self::Uniform,
+        Self::FlowComplete,
+    ];
+
     pub fn name(self) -> &'static str {
         match self {
             Self::TargetProper => "target_proper",

@@ -1,0 +1,194 @@
+//! `speed_lower_bound`: whether log s is defined and bounded below wherever there is density.
+
+use std::collections::VecDeque;
+
+use super::germ::Limit;
+use super::probe::Probe;
+use super::survey::Survey;
+use super::tails::Tails;
+use super::tape::Arithmetic;
+use super::verdict::{TOO_LARGE, figure};
+use super::{Finding, Verdict};
+use crate::model::Model;
+use crate::numeric::{Binary, Interval, Unary};
+
+const CURE: &str = "use a speed that stays above some positive number, such as 1 plus a square";
+
+/// What the ranges of the graph say.
+pub(super) fn by_ranges(model: &Model) -> Option<Finding> {
+    let (facts, speed) = (model.graph.facts(model.speed.log), model.graph.facts(model.speed.value));
+    if speed.range.hi <= 0.0 {
+        return Some(failure(model, "s is never positive".to_owned()));
+    }
+    (facts.total && facts.range.lo.is_finite()).then(|| at_least(facts.range.lo))
+}
+
+fn at_least(log_speed: f64) -> Finding {
+    Finding::proved(match libm::exp(log_speed) {
+        floor if floor.is_normal() => format!("s is at least {}", figure(floor)),
+        _ => format!("log s is at least {}", figure(log_speed)),
+    })
+}
+
+fn failure(model: &Model, reason: String) -> Finding {
+    Finding::fails(reason).at(model.speed.span).advise(CURE)
+}
+
+pub(super) fn examine(probe: &Probe<'_>, survey: &Survey) -> Finding {
+    let (tape, log_speed) = (probe.tape, probe.tape.roots.log_speed);
+    let everywhere = vec![Interval::ALL; tape.dimension];
+    if !tape.is_thinned
+        && enclose(probe, &everywhere).0.defined == Defined::Everywhere
+        && Tails::of(tape, log_speed, 1.0, probe.allowance()).is_some_and(|t| t.is_bounded_below())
+    {
+        return Finding::proved("log s has no pole, and is bounded below far out");
+    }
+    let mode = survey.descent.iter().map(|descent| descent.point.clone());
+    let mut points = mode.chain([0.0, 1.0, 3.0, 10.0, 100.0].map(|spread| probe.near(spread)));
+    let settled = points.find_map(|point| witness(probe, &point));
+    let settled = settled.or_else(|| branch_and_bound(probe, everywhere));
+    let settled = settled.filter(|finding| finding.verdict != Verdict::Proved || !tape.is_thinned);
+    let fading = || {
+        let fades = |limit| matches!(limit, Limit::Falls | Limit::Undefined);
+        let trace = survey.traces.iter().find(|t| t.is_inside() && fades(t.log_speed.limit()))?;
+        let how =
+            if trace.log_speed.as_number().is_some() { "is not positive" } else { "falls to 0" };
+        Some(failure(probe.model, format!("s {how} {}", trace.curve.describe(probe))))
+    };
+    let lowest =
+        || witness(probe, &probe.minimise(log_speed, &probe.start, None, probe.allowance())?.point);
+    settled.or_else(fading).or_else(lowest).unwrap_or_else(|| match survey.count {
+        0 => Finding::unknown(TOO_LARGE),
+        _ => Finding::likely("no point or direction was found in which s falls to 0"),
+    })
+}
+
+/// The failure at a point, if interval arithmetic leaves no doubt of it.
+fn witness(probe: &Probe<'_>, point: &[f64]) -> Option<Finding> {
+    let tight: Vec<Interval> = point.iter().map(|&x| Interval::point(x)).collect();
+    let (log_speed, potential) = enclose(probe, &tight);
+    let has_density = potential.defined == Defined::Everywhere && potential.range.is_bounded();
+    (has_density && log_speed.defined == Defined::Nowhere).then(|| {
+        let speed = crate::symbolic::evaluate(probe.graph, &[probe.model.speed.value], point);
+        let speed = speed.map_or(f64::NAN, |speed| speed[0].values()[0]);
+        let speed = if speed.is_nan() { "undefined".to_owned() } else { figure(speed) };
+        let place = probe.place(probe.tape.roots.log_speed, point);
+        failure(probe.model, format!("s is {speed} at {place}"))
+    })
+}
+
+/// Splits the space until log s is bounded below on every box, or the middle of one is a witness.
+fn branch_and_bound(probe: &Probe<'_>, everywhere: Vec<Interval>) -> Option<Finding> {
+    const MOST_BOXES: usize = 20_000;
+    let (allowance, support) = (probe.allowance(), probe.support(probe.tape.roots.log_speed));
+    let (mut boxes, mut least) = (VecDeque::from([(everywhere, 0)]), f64::INFINITY);
+    for _ in (0..MOST_BOXES).take_while(|_| allowance.affords(2 * Enclosure::COST)) {
+        let Some((mut sides, depth)) = boxes.pop_front() else { break };
+        let (log_speed, potential) = enclose(probe, &sides);
+        if potential.defined == Defined::Nowhere || potential.range.lo == f64::INFINITY {
+            continue;
+        }
+        if log_speed.defined == Defined::Everywhere && log_speed.range.lo > f64::NEG_INFINITY {
+            least = least.min(log_speed.range.lo);
+            continue;
+        }
+        let mut point = probe.start.clone();
+        support.iter().for_each(|&i| point[i] = middle(sides[i]));
+        if let Some(failure) = witness(probe, &point) {
+            return Some(failure);
+        }
+        let i = *support.get(depth % support.len().max(1))?;
+        let Interval { lo, hi } = sides[i];
+        for half in [Interval::new(lo, point[i]), Interval::new(point[i], hi)] {
+            sides[i] = half;
+            boxes.push_back((sides.clone(), depth + 1));
+        }
+    }
+    boxes.is_empty().then(|| at_least(least))
+}
+
+fn middle(Interval { lo, hi }: Interval) -> f64 {
+    let beyond = |end: f64| (4.0 * end).clamp(1.0, f64::MAX);
+    match (lo.is_finite(), hi.is_finite()) {
+        (true, true) => lo.midpoint(hi),
+        (true, false) => beyond(lo),
+        (false, true) => -beyond(-hi),
+        (false, false) => 0.0,
+    }
+}
+
+/// log s and U over a box. Where U is undefined there is no density, so log s may take it as defined.
+fn enclose(probe: &Probe<'_>, sides: &[Interval]) -> (Enclosure, Enclosure) {
+    let (roots, mut potential) = (&probe.tape.roots, Enclosure::number(0.0));
+    let input = |i: usize| Enclosure { range: sides[i], defined: Defined::Everywhere };
+    let values = probe.tape.run(input, |slot, value| {
+        if slot == roots.potential {
+            (potential, value.defined) = (*value, Defined::Everywhere);
+        }
+    });
+    (values[roots.log_speed], potential)
+}
+
+#[derive(Clone, Copy, PartialEq, PartialOrd, Eq, Ord)]
+enum Defined {
+    Nowhere,
+    Perhaps,
+    Everywhere,
+}
+
+/// A range that holds a value wherever that is defined.
+#[derive(Clone, Copy)]
+struct Enclosure {
+    range: Interval,
+    defined: Defined,
+}
+
+impl Defined {
+    fn of(everywhere: bool, nowhere: bool) -> Self {
+        match (everywhere, nowhere) {
+            (true, _) => Self::Everywhere,
+            (_, true) => Self::Nowhere,
+            _ => Self::Perhaps,
+        }
+    }
+}
+
+impl Arithmetic for Enclosure {
+    const COST: usize = 8;
+
+    fn number(x: f64) -> Self {
+        Self { range: Interval::point(x), defined: Defined::of(!x.is_nan(), true) }
+    }
+
+    fn unary(&self, op: Unary) -> Self {
+        let nowhere = !op.is_defined_on(Interval::point(self.range.hi)) && self.range.hi <= 0.0;
+        let own = Defined::of(op.is_defined_on(self.range), nowhere);
+        Self { range: self.range.unary(op), defined: self.defined.min(own) }
+    }
+
+    fn binary(&self, op: Binary, other: &Self) -> Self {
+        let (a, b, operands) = (self.range, other.range, self.defined.min(other.defined));
+        let range = a.binary(op, b);
+        if matches!(op, Binary::Less | Binary::LessOrEqual | Binary::Equal) {
+            let lo = if operands == Defined::Everywhere { range.lo } else { 0.0 };
+            return Self { range: Interval::new(lo, range.hi), defined: Defined::Everywhere };
+        }
+        let nowhere = op == Binary::Pow && a.hi < 0.0 && b.lo.ceil() > b.hi;
+        Self { range, defined: operands.min(Defined::of(op.is_defined_on(a, b), nowhere)) }
+    }
+
+    fn select(&self, then: &Self, otherwise: &Self) -> Self {
+        match (self.range.contains(0.0), self.range == Interval::point(0.0)) {
+            (false, _) => *then,
+            (_, true) => *otherwise,
+            _ => Self {
+                range: then.range.hull(otherwise.range),
+                defined: if then.defined == otherwise.defined {
+                    then.defined
+                } else {
+                    Defined::Perhaps
+                },
+            },
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! The functions of one germ: by Taylor's formula at a finite limit, and by their own expansions at
+//! infinity.
+
+use std::f64::consts::{FRAC_PI_2, SQRT_2, TAU};
+
+use super::{Germ, Limit, Order, Series, Term};
+use crate::check::tape::slope;
+use crate::numeric::{Binary, Unary};
+
+const ONE: Germ = Germ::Number(1.0);
+
+pub(super) fn apply(op: Unary, x: &Germ) -> Germ {
+    match (op, x) {
+        (_, &Germ::Number(x)) => constant(op, x),
+        (_, Germ::Unknown) => Germ::Unknown,
+        (Unary::Neg, _) => x.scaled(-1.0),
+        (Unary::Abs, _) => x.sign().map_or_else(|| x.clone(), |sign| x.scaled(sign)),
+        (Unary::Sign, _) => x.sign().map_or_else(|| Germ::within(Order::ONE), Germ::Number),
+        (Unary::Floor, _) => x.plus(&Germ::within(Order::ONE)),
+        (Unary::Square, _) => x.times(x),
+        (Unary::Sqrt, _) => x.pow(0.5),
+        (Unary::Exp, _) => x.exp(),
+        (Unary::Log, _) => x.log(),
+        (Unary::Log1p, _) if !vanishes(x) => x.plus(&ONE).log(),
+        (Unary::Lgamma, _) if x.sign() == Some(-1.0) => Germ::Number(f64::NAN),
+        (Unary::Lgamma, _) if vanishes(x) => apply(op, &x.plus(&ONE)).minus(&x.log()),
+        _ => match (x.limit(), x.sign()) {
+            (Limit::Rises | Limit::Falls, Some(side)) => at_infinity(op, x, side),
+            _ => taylor(op, x).unwrap_or_else(|| roughly(op, x)),
+        },
+    }
+}
+
+/// A function that is never 0 keeps its sign where its value underflows.
+fn constant(op: Unary, x: f64) -> Germ {
+    let y = op.apply(x);
+    let has_zeros = matches!(op, Unary::Log | Unary::Lgamma | Unary::Floor);
+    match op {
+        Unary::Log1p if x == -1.0 => Germ::Number(y),
+        _ if y.abs() < 1e-300 && x.is_normal() && !has_zeros => {
+            Germ::term(1e-100f64.copysign(y), Order::ONE)
+        }
+        _ => Germ::computed(y, [x, x]),
+    }
+}
+
+fn vanishes(x: &Germ) -> bool {
+    x.size().is_some_and(|size| Order::ONE.exceeds(size))
+}
+
+/// f(c + ε) = f(c) + f′(c)·ε + O(ε²)
+fn taylor(op: Unary, x: &Germ) -> Option<Germ> {
+    let centre = x.lead().filter(|lead| lead.order == Order::ONE).map_or(0.0, |c| c.coefficient);
+    let small = Some(x.minus(&Germ::Number(centre))).filter(vanishes)?;
+    let value = constant(op, centre);
+    let linear = small.scaled(slope(op, centre, op.apply(centre)));
+    let result = value.plus(&linear).plus(&Germ::within(small.size()?.pow(2.0)));
+    // A slope that underflows leaves only the order of the linear term.
+    let is_lost = matches!(linear, Germ::Unknown);
+    Some(if is_lost { value.plus(&Germ::within(small.size()?)) } else { result })
+}
+
+/// For an argument of which only the size is known.
+fn roughly(op: Unary, x: &Germ) -> Germ {
+    use Unary::*;
+    match (op, x.size()) {
+        (Sin | Cos | Atan | Tanh | Sigmoid | Erf | Erfc, _) => Germ::within(Order::ONE),
+        (Softplus, Some(size)) => Germ::within(size.max(Order::ONE)),
+        (Expm1 | Sinh | Cosh | NormalLcdf, _) if x.limit() == Limit::Bounded => {
+            Germ::within(Order::ONE)
+        }
+        _ => Germ::Unknown,
+    }
+}
+
+/// For an argument that tends to infinity on this side.
+fn at_infinity(op: Unary, x: &Germ, side: f64) -> Germ {
+    let (size, negated) = (x.scaled(side), x.scaled(-1.0));
+    let beyond = |power: f64| x.size().map_or(Order::NEGLIGIBLE, |size| size.pow(power));
+    let log_root_tau = Germ::Number(0.5 * libm::log(TAU));
+    match op {
+        Unary::Expm1 => x.exp().minus(&ONE),
+        Unary::Sinh => x.exp().minus(&negated.exp()).scaled(0.5),
+        Unary::Cosh => x.exp().plus(&negated.exp()).scaled(0.5),
+        Unary::Tanh => apply(Unary::Sigmoid, &x.scaled(2.0)).scaled(2.0).minus(&ONE),
+        Unary::Sigmoid if side < 0.0 => x.exp().times(&x.exp().plus(&ONE).pow(-1.0)),
+        Unary::Sigmoid => ONE.minus(&apply(op, &negated)),
+        Unary::Softplus if side < 0.0 => apply(Unary::Log1p, &x.exp()),
+        Unary::Softplus => x.plus(&apply(op, &negated)),
+        Unary::Atan => {
+            Germ::Number(side * FRAC_PI_2).minus(&x.pow(-1.0)).plus(&Germ::within(beyond(-3.0)))
+        }
+        // log Γ(x) = (x − ½)·log x − x + ½ log 2π + O(1/x)
+        Unary::Lgamma => {
+            let main = x.minus(&Germ::Number(0.5)).times(&x.log()).minus(x);
+            main.plus(&log_root_tau).plus(&Germ::within(beyond(-1.0)))
+        }
+        // log Φ(−x) = −x²/2 − log x − ½ log 2π + O(1/x²)
+        Unary::NormalLcdf if side < 0.0 => match x {
+            Germ::Huge(_) => x.clone(),
+            _ => {
+                let main = x.times(x).scaled(-0.5).minus(&size.log());
+                main.minus(&log_root_tau).plus(&Germ::within(beyond(-2.0)))
+            }
+        },
+        Unary::NormalLcdf => apply(Unary::Log1p, &apply(op, &negated).exp().scaled(-1.0)),
+        Unary::Erfc => apply(Unary::NormalLcdf, &x.scaled(-SQRT_2)).exp().scaled(2.0),
+        Unary::Erf => ONE.minus(&apply(Unary::Erfc, x)),
+        _ => roughly(op, x),
+    }
+}
+
+impl Germ {
+    pub fn pow(&self, p: f64) -> Self {
+        match *self {
+            Self::Number(x) => match Binary::Pow.apply(x, p) {
+                0.0 if x.is_normal() => Self::Unknown,
+                y => Self::computed(y, [x, p]),
+            },
+            Self::Unknown => Self::Unknown,
+            _ if p == 0.0 => ONE,
+            _ if !p.is_finite() => Self::Unknown,
+            _ if self.sign() == Some(-1.0) && p.fract() != 0.0 => Self::Number(f64::NAN),
+            Self::Huge(sign) if p > 0.0 => Self::Huge(libm::pow(sign, p)),
+            Self::Huge(_) => Self::within(Order::NEGLIGIBLE),
+            Self::Series(ref series) => match (series.factored(), series.size()) {
+                // (1 + ε)ᵖ = 1 + p·ε + O(ε²)
+                (Some((lead, small)), _) => {
+                    let error = Series::new([], small.size().map(|size| size.pow(2.0)));
+                    let factor = ONE.plus(&Self::from(Some(small)).scaled(p)).plus(&error.into());
+                    Self::from(Series::new([lead.pow(p)], None)).times(&factor)
+                }
+                (None, Some(size)) if p > 0.0 && p.fract() == 0.0 => Self::within(size.pow(p)),
+                _ => Self::Unknown,
+            },
+        }
+    }
+
+    pub fn log(&self) -> Self {
+        let factored = match self {
+            Self::Number(x) => return Self::Number(libm::log(*x)),
+            _ if self.sign() == Some(-1.0) => return Self::Number(f64::NAN),
+            Self::Series(series) => series.factored(),
+            Self::Huge(_) | Self::Unknown => None,
+        };
+        let Some((Term { coefficient, order: Order([a, b, c, 0.0]), .. }, small)) = factored else {
+            return Self::Unknown;
+        };
+        let orders = [Order::T, Order::LOG, Order::LOG_LOG, Order::ONE];
+        let terms = [a, b, c, libm::log(coefficient)].into_iter().zip(orders);
+        let main = Self::of(terms.map(|(coefficient, order)| Term::new(coefficient, order)));
+        main.plus(&apply(Unary::Log1p, &Some(small).into()))
+    }
+
+    pub fn exp(&self) -> Self {
+        let is_steep = self.lead().is_some_and(|lead| lead.order.exceeds(Order::T));
+        match (self, self.sign()) {
+            (&Self::Number(x), _) => constant(Unary::Exp, x),
+            (Self::Huge(_), Some(1.0)) => Self::Huge(1.0),
+            (_, Some(1.0)) if is_steep => Self::Huge(1.0),
+            (Self::Huge(_), _) => Self::within(Order::NEGLIGIBLE),
+            _ if is_steep => Self::within(Order::NEGLIGIBLE),
+            (Self::Series(series), _) => exp_of_series(series).unwrap_or_else(|| self.exp_bound()),
+            (Self::Unknown, _) => Self::Unknown,
+        }
+    }
+
+    /// For an exponential that is of no order, such as exp(−√t): a bound, if it tends to 0.
+    fn exp_bound(&self) -> Self {
+        match (self.limit(), self.lead()) {
+            (Limit::Bounded, _) => Self::within(Order::ONE),
+            (Limit::Falls, Some(lead)) if lead.order.exceeds(Order::LOG) => {
+                Self::within(Order::power(-100.0))
+            }
+            (Limit::Falls, Some(lead)) if lead.order == Order::LOG => {
+                Self::within(Order::power(0.5 * lead.coefficient))
+            }
+            _ => Self::Unknown,
+        }
+    }
+}
+
+/// exp(a·t + b·log t + c·log log t + x), for an x with a finite limit.
+fn exp_of_series(series: &Series) -> Option<Germ> {
+    let mut order = Order::ONE;
+    let growing = series.terms.iter().take_while(|term| term.order.exceeds(Order::ONE)).count();
+    for term in &series.terms[..growing] {
+        let is_own = |scale: &Order| scale.compare(term.order).is_eq();
+        order.0[[Order::T, Order::LOG, Order::LOG_LOG].iter().position(is_own)?] = term.coefficient;
+    }
+    let factor = match Series::new(series.terms[growing..].iter().copied(), series.rest).into() {
+        Germ::Number(x) => constant(Unary::Exp, x),
+        bounded => taylor(Unary::Exp, &bounded)?,
+    };
+    Some(Germ::term(1.0, order).times(&factor)).filter(|germ| !matches!(germ, Germ::Unknown))
+}

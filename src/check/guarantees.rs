@@ -1,0 +1,203 @@
+//! The conditions that are sufficient, and not necessary: `zigzag_growth`, `geometric`, `uniform`
+//! and `flow_complete`.
+
+use super::germ::{Germ, Limit, Order};
+use super::probe::Probe;
+use super::survey::{Survey, Trace};
+use super::tails::Tails;
+use super::verdict::figure;
+use super::{Finding, Verdict};
+
+pub(super) struct Guarantees<'a> {
+    pub probe: &'a Probe<'a>,
+    pub survey: &'a Survey,
+    /// The tails of W.
+    pub tails: Option<&'a Tails>,
+    pub smooth: &'a Finding,
+    pub integrable: &'a Finding,
+}
+
+impl Guarantees<'_> {
+    /// The four findings, in the order above.
+    pub fn judge(&self) -> [Finding; 4] {
+        let geometric = self.geometric();
+        let uniform = self.uniform(&geometric);
+        [self.zigzag_growth(), geometric, uniform, self.flow_complete()]
+    }
+
+    /// The failure along the first ray on which `is_against` holds.
+    fn against(&self, what: &str, is_against: impl Fn(&Trace) -> bool) -> Option<Finding> {
+        let ray = self.survey.rays().find(|ray| is_against(ray))?;
+        Some(Finding::fails(format!("{what} {}", ray.curve.describe(self.probe))))
+    }
+
+    /// What both Zig-Zag's conditions start from; None if they are still open.
+    fn groundwork(&self) -> Option<Finding> {
+        if self.tails.is_some_and(|tails| tails.is_quadratic) {
+            Some(Finding::proved("W is a positive definite quadratic form"))
+        } else if self.integrable.is_failure() {
+            Some(Finding::fails("exp(−W) is not even integrable"))
+        } else if self.smooth.is_failure() {
+            Some(Finding::fails("W is not smooth"))
+        } else {
+            None
+        }
+    }
+
+    /// `likely`, unless the evidence that it rests on is itself in doubt.
+    fn likely(&self, reason: &str) -> Finding {
+        let is_undecided = self.survey.rays().any(|ray| ray.base.limit() == Limit::Unknown);
+        if self.smooth.verdict < Verdict::Likely {
+            Finding::unknown("W may not be smooth")
+        } else if self.integrable.verdict < Verdict::Likely
+            || is_undecided
+            || self.survey.rays().next().is_none()
+        {
+            Finding::unknown("the growth of W is not known in every direction")
+        } else {
+            Finding::likely(reason)
+        }
+    }
+
+    fn zigzag_growth(&self) -> Finding {
+        let (probe, d) = (self.probe, self.probe.tape.dimension);
+        let is_slow = |ray: &Trace| {
+            let excess = ray.base.minus(&Germ::term(d as f64, Order::LOG));
+            let is_small = excess.size().is_some_and(|size| Order::LOG.exceeds(size));
+            is_small || excess.limit() == Limit::Falls
+        };
+        let slow = || self.against(&format!("W grows no faster than {d}·log|x|"), is_slow);
+        self.groundwork().or_else(slow).unwrap_or_else(|| {
+            let minimum =
+                probe.minimise(probe.tape.roots.base, &probe.start, None, probe.allowance());
+            match minimum.filter(|minimum| probe.is_sharp(probe.tape.roots.base, minimum)) {
+                Some(_) => {
+                    self.likely("W has a sharp minimum, and grows fast enough on every ray tried")
+                }
+                None => Finding::unknown("no non-degenerate minimum of W was found"),
+            }
+        })
+    }
+
+    /// |∇W| → ∞ makes W outgrow every line, and |∇W|/W → 0 keeps it below every exponential.
+    fn geometric(&self) -> Finding {
+        let is_linear = |ray: &Trace| ray.base.size().is_some_and(|size| !size.exceeds(Order::T));
+        let is_exponential = |ray: &Trace| {
+            matches!(ray.base, Germ::Huge(_))
+                || ray.base.lead().is_some_and(|lead| lead.order.0[0] > 0.0)
+        };
+        let finding = (self.groundwork())
+            .or_else(|| {
+                self.against("|∇W| does not tend to ∞: W grows at most linearly", is_linear)
+            })
+            .or_else(|| {
+                self.against("|∇W|/W does not tend to 0: W grows exponentially", is_exponential)
+            });
+        let finding = finding.unwrap_or_else(|| {
+            let mut orders = self.survey.rays().map(|ray| ray.base.lead().map(|lead| lead.order));
+            let first = orders.next().flatten();
+            let is_even =
+                orders.all(|order| order.zip(first).is_some_and(|(a, b)| a.compare(b).is_eq()));
+            match is_even || self.tails.is_some_and(Tails::is_separable) {
+                true => self.likely("W grows like a power above 1 on every ray tried"),
+                false => {
+                    Finding::unknown("W grows unevenly, so its curvature may outrun its slope")
+                }
+            }
+        });
+        match self.refresh() {
+            _ if finding.verdict < Verdict::Likely => finding,
+            Some(refresh) => {
+                if refresh.verdict < finding.verdict {
+                    refresh
+                } else {
+                    finding
+                }
+            }
+            None => {
+                let assumed =
+                    ", assuming a refreshment rate that is continuous, positive and bounded";
+                Finding::new(finding.verdict, finding.reason + assumed)
+            }
+        }
+    }
+
+    /// Whether the model's refreshment rate is continuous, positive and bounded.
+    fn refresh(&self) -> Option<Finding> {
+        let (probe, (id, span)) = (self.probe, self.probe.model.refresh?);
+        let (facts, slot) = (probe.graph.facts(id), probe.tape.roots.refresh?);
+        let is_unbounded =
+            |ray: &Trace| ray.refresh.as_ref().is_some_and(|r| r.limit() == Limit::Rises);
+        let finding = if let Some(failure) =
+            self.against("`refresh` grows without bound", is_unbounded)
+        {
+            failure
+        } else if probe.tape.at(&probe.start)[slot] <= 0.0 && !facts.positive {
+            Finding::fails("`refresh` is not positive everywhere")
+        } else if facts.positive && facts.range.is_bounded() && probe.seams([slot]).0.is_empty() {
+            Finding::proved("`refresh` is continuous, positive and bounded")
+        } else {
+            Finding::unknown("`refresh` may not be continuous, positive and bounded")
+        };
+        Some(finding.at(Some(span)))
+    }
+
+    fn uniform(&self, geometric: &Finding) -> Finding {
+        let (probe, roots) = (self.probe, &self.probe.tape.roots);
+        let here = probe.tape.at(&probe.start);
+        let ratio = |spread: f64| {
+            let there = probe.tape.at(&probe.near(spread));
+            let change = |root| there[root] - here[root];
+            change(roots.log_speed) / change(roots.potential)
+        };
+        let ratios: Vec<f64> =
+            [0.5, 1.0, 2.0, 5.0, 20.0].map(ratio).into_iter().filter(|r| r.is_finite()).collect();
+        let Some(&beta) = ratios.first() else {
+            return Finding::unknown("s could not be compared with U");
+        };
+        if ratios.iter().any(|ratio| (ratio - beta).abs() > 1e-4) || beta <= 0.0 || beta >= 1.0 {
+            return Finding::fails("s is not exp(β·U) with 0 < β < 1");
+        }
+        let [u, log_s] = [roots.potential, roots.log_speed].map(|root| probe.tape.summands(root));
+        let share = log_s.first().zip(u.first()).map_or(beta, |(a, b)| a.1 / b.1);
+        let agree =
+            |(a, b): (&(_, f64), &(_, f64))| a.0 == b.0 && (a.1 / b.1 - share).abs() < 1e-14;
+        let is_exact = u.len() == log_s.len() && log_s.iter().zip(&u).all(agree);
+        let verdict =
+            geometric.verdict.min(if is_exact { Verdict::Proved } else { Verdict::Likely });
+        let joint = if verdict >= Verdict::Likely { "and" } else { "but" };
+        let state = if geometric.is_failure() {
+            "fails".to_owned()
+        } else {
+            format!("is {}", geometric.verdict)
+        };
+        Finding::new(verdict, format!("s = exp({}·U), {joint} `geometric` {state}", figure(beta)))
+    }
+
+    /// ∫ dt/s is the integral of exp(−log s).
+    fn flow_complete(&self) -> Finding {
+        let probe = self.probe;
+        if probe.graph.facts(probe.model.speed.log).range.hi.is_finite() {
+            return Finding::proved("s is bounded");
+        }
+        let tails = Tails::of(probe.tape, probe.tape.roots.log_speed, -1.0, probe.allowance());
+        let tails = tails.filter(|tails| tails.is_one_block() && !probe.tape.is_thinned);
+        let is_slow = |tails: Tails| {
+            let excess = tails.least().plus(&Germ::term(1.0, Order::LOG));
+            matches!(excess.limit(), Limit::Rises | Limit::Bounded)
+        };
+        if tails.is_some_and(is_slow) {
+            return Finding::proved("s grows at most linearly");
+        }
+        let ends = |ray: &Trace| {
+            ray.log_speed.as_number().is_none() && ray.log_speed.is_integrable() == Some(true)
+        };
+        self.against("the flow reaches infinity in finite time, which is harmless,", ends)
+            .unwrap_or_else(|| {
+                match self.survey.rays().all(|ray| ray.log_speed.is_integrable().is_some()) {
+                    true => Finding::likely("s grows slowly enough on every ray tried"),
+                    false => Finding::unknown("the growth of s is not known in every direction"),
+                }
+            })
+    }
+}

@@ -1,0 +1,224 @@
+//! The surfaces on which a formula changes or breaks down, and how to find points on them.
+
+use rustc_hash::FxHashMap;
+
+use super::curve::Curve;
+use super::probe::Probe;
+use super::tape::{Allowance, Op, Slot, Values};
+use crate::numeric::{Binary, Unary};
+use crate::symbolic::Dependence;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Kind {
+    /// The operation's value jumps: a comparison.
+    Step,
+    /// Its slope jumps: `abs`, `max`, `min`.
+    Kink,
+    /// It is infinite there, or undefined beyond: `log`, `sqrt`, a division.
+    Edge,
+}
+
+/// Where `operand` equals `level`, the operation at `slot` is not smooth.
+#[derive(Clone, Copy)]
+pub(super) struct Seam {
+    pub slot: Slot,
+    pub kind: Kind,
+    operand: Slot,
+    level: Level,
+}
+
+#[derive(Clone, Copy)]
+enum Level {
+    Number(f64),
+    Slot(Slot),
+    /// Any whole number.
+    Whole,
+}
+
+/// A point on a seam, and the coordinates in which it was found.
+pub(super) struct Contact {
+    pub point: Vec<f64>,
+    pub coordinates: Vec<usize>,
+}
+
+impl Contact {
+    /// The point at a signed distance, which is relative to the size of the coordinate that moves.
+    pub fn beside(&self, distance: f64) -> Vec<f64> {
+        let (mut point, i) = (self.point.clone(), self.coordinates[0]);
+        point[i] += distance * (1.0 + point[i].abs());
+        point
+    }
+}
+
+impl Seam {
+    /// How far the operand is from its level, and the size of the two.
+    fn gap(&self, values: &Values<f64>) -> (f64, f64) {
+        let x = values[self.operand];
+        let level = match self.level {
+            Level::Number(level) => level,
+            Level::Slot(slot) => values[slot],
+            Level::Whole => x.round(),
+        };
+        (x - level, x.abs() + level.abs())
+    }
+}
+
+impl Probe<'_> {
+    /// The seams beneath `roots` that the facts of the graph do not rule out. The entries of arrays
+    /// take turns, so that a search that ends early has seen every formula.
+    pub fn seams(&self, roots: impl IntoIterator<Item = Slot>) -> (Vec<Seam>, usize) {
+        let reached = self.tape.beneath(roots, None);
+        let (mut seams, mut counts) = (Vec::new(), FxHashMap::default());
+        for slot in (0..).take(reached.len()).filter(|&slot| reached[slot as usize]) {
+            let Some(seam) = self.seam(slot) else { continue };
+            let turn = counts.entry(self.tape.origins[slot as usize]).or_insert(0u32);
+            let first = seams.len();
+            self.factors(seam, &mut |seam| seams.push((*turn, seam)), 8);
+            *turn += u32::from(seams.len() > first);
+        }
+        // Reversing the bits of a turn spreads the early ones over the whole array.
+        seams.sort_by_key(|&(turn, _)| turn.reverse_bits());
+        let formulas = seams.partition_point(|&(turn, _)| turn == 0);
+        (seams.into_iter().map(|(_, seam)| seam).collect(), formulas)
+    }
+
+    fn seam(&self, slot: Slot) -> Option<Seam> {
+        let zero = Level::Number(0.0);
+        let (kind, operand, level) = match self.tape.op(slot) {
+            Op::Unary(Unary::Sign, a) => (Kind::Step, a, zero),
+            Op::Unary(Unary::Floor, a) => (Kind::Step, a, Level::Whole),
+            Op::Unary(Unary::Abs, a) => (Kind::Kink, a, zero),
+            Op::Unary(Unary::Log | Unary::Sqrt | Unary::Lgamma, a) => (Kind::Edge, a, zero),
+            Op::Unary(Unary::Log1p, a) => (Kind::Edge, a, Level::Number(-1.0)),
+            Op::Binary(Binary::Div, _, b) => (Kind::Edge, b, zero),
+            Op::Binary(Binary::Pow, a, p) => match self.tape.number(p) {
+                Some(p) if p >= 0.0 && p.fract() == 0.0 => return None,
+                _ => (Kind::Edge, a, zero),
+            },
+            Op::Binary(Binary::Min | Binary::Max, a, b) => (Kind::Kink, a, Level::Slot(b)),
+            Op::Binary(Binary::Less | Binary::LessOrEqual | Binary::Equal, a, b) => {
+                (Kind::Step, a, Level::Slot(b))
+            }
+            _ => return None,
+        };
+        Some(Seam { slot, kind, operand, level })
+    }
+
+    /// Splits the zeros of a product into those of its factors, at which Newton's method is fast.
+    fn factors(&self, seam: Seam, found: &mut impl FnMut(Seam), depth: usize) {
+        let facts = |slot: Slot| self.graph.facts(self.tape.origins[slot as usize]);
+        let varies = |slot: Slot| facts(slot).dependence == Dependence::Real || facts(slot).open;
+        let (operand, own) = (seam.operand, facts(seam.operand));
+        let is_possible = self.tape.number(operand).is_none() && varies(operand);
+        match (seam.level, self.tape.op(operand)) {
+            (Level::Slot(other), _) if is_possible || varies(other) => found(seam),
+            _ if !is_possible => {}
+            (Level::Number(level), _) if own.positive || !own.range.contains(level) => {}
+            (Level::Number(0.0), op) if depth > 0 => match op {
+                Op::Unary(Unary::Neg | Unary::Abs | Unary::Square | Unary::Sqrt, a)
+                | Op::Binary(Binary::Div | Binary::Pow, a, _) => {
+                    self.factors(Seam { operand: a, ..seam }, found, depth - 1);
+                }
+                Op::Binary(Binary::Mul, a, b) => {
+                    self.factors(Seam { operand: a, ..seam }, found, depth - 1);
+                    self.factors(Seam { operand: b, ..seam }, found, depth - 1);
+                }
+                _ => found(seam),
+            },
+            _ => found(seam),
+        }
+    }
+
+    /// A point of a seam near `from`: by moving one coordinate, so that the others stay in general
+    /// position, or else by moving all that it depends on.
+    pub fn contact(&self, seam: &Seam, from: &[f64], allowance: Allowance<'_>) -> Option<Contact> {
+        let slopes = self.slopes(seam, &self.tape.at(from));
+        let support: Vec<usize> = (0..from.len()).filter(|&i| slopes[i].is_normal()).collect();
+        let one = *support.get(self.uniform(0.0, support.len() as f64) as usize)?;
+        let attempts = [vec![one]].into_iter().chain((support.len() > 1).then_some(support));
+        attempts.into_iter().find_map(|coordinates| {
+            let point = self.solve(seam, from, &coordinates, allowance)?;
+            Some(Contact { point, coordinates }).filter(|contact| self.is_clean(seam, contact))
+        })
+    }
+
+    /// Whether the operand leaves its level on both sides, and has not just reached it by rounding,
+    /// as sigmoid(40) reaches 1.
+    fn is_clean(&self, seam: &Seam, contact: &Contact) -> bool {
+        let gap = |distance: f64| seam.gap(&self.tape.at(&contact.beside(distance)));
+        [1e-6, -1e-6].into_iter().all(|distance| {
+            let ((far, size), (near, _)) = (gap(distance), gap(0.1 * distance));
+            far.is_nan() || far.abs() > (2.0 * near.abs()).max(1e-13 * size)
+        })
+    }
+
+    fn slopes(&self, seam: &Seam, values: &Values<f64>) -> Vec<f64> {
+        match seam.level {
+            Level::Slot(level) => self.tape.gradient(values, &[(seam.operand, 1.0), (level, -1.0)]),
+            _ => self.tape.gradient(values, &[(seam.operand, 1.0)]),
+        }
+    }
+
+    /// Newton's method. A doubled step reaches a double zero, such as that of a sum of squares.
+    fn solve(
+        &self,
+        seam: &Seam,
+        from: &[f64],
+        coordinates: &[usize],
+        allowance: Allowance<'_>,
+    ) -> Option<Vec<f64>> {
+        const MOST_STEPS: usize = 30;
+        let (mut point, mut values) = (from.to_vec(), self.tape.at(from));
+        for _ in (0..MOST_STEPS).take_while(|_| allowance.affords(4)) {
+            let (gap, slopes) = (seam.gap(&values).0, self.slopes(seam, &values));
+            let steepness: f64 = coordinates.iter().map(|&i| slopes[i] * slopes[i]).sum();
+            let step = |i: usize| gap * slopes[i] / steepness;
+            let is_negligible = |&i: &usize| step(i).abs() <= 1e-15 * point[i].abs();
+            if gap == 0.0 || coordinates.iter().all(is_negligible) {
+                return Some(point);
+            }
+            let trial = |length: f64| {
+                let mut trial = point.clone();
+                for &i in coordinates {
+                    let moved = point[i] - length * step(i);
+                    trial[i] = if moved.abs() < 1e-14 * point[i].abs() { 0.0 } else { moved };
+                }
+                let values = self.tape.at(&trial);
+                Some((seam.gap(&values).0.abs(), trial, values)).filter(|trial| trial.0 < gap.abs())
+            };
+            let best = [1.0, 2.0].into_iter().filter_map(trial).min_by(|a, b| a.0.total_cmp(&b.0));
+            match best.or_else(|| [0.25, 1e-2, 1e-4].into_iter().find_map(trial)) {
+                Some(best) => (_, point, values) = best,
+                None => {
+                    let is_close = |&i: &usize| step(i).abs() <= 1e-12 * (1.0 + point[i].abs());
+                    return coordinates.iter().all(is_close).then_some(point);
+                }
+            }
+        }
+        None
+    }
+
+    /// The curves towards the edges of every formula on the tape, from both sides.
+    pub fn poles(&self, allowance: Allowance<'_>) -> Vec<Curve> {
+        const MOST_ENTRIES: usize = 16;
+        let roots = &self.tape.roots;
+        let (mut seams, formulas) = self.seams(roots.log_sizes.iter().copied().chain([roots.base]));
+        // The logarithm that makes a quantity's size is no part of the model, and has no pole to fear.
+        let own: rustc_hash::FxHashSet<Slot> = roots.log_sizes.iter().copied().collect();
+        let is_size = |slot: Slot| slot > roots.base && own.contains(&slot);
+        seams.retain(|seam| seam.kind == Kind::Edge && !is_size(seam.slot));
+        let mut curves = Vec::new();
+        for seam in seams.iter().take(formulas + MOST_ENTRIES).take_while(|_| allowance.affords(8))
+        {
+            let contacts = [self.start.clone(), self.near(3.0)].into_iter();
+            for contact in contacts.filter_map(|from| self.contact(seam, &from, allowance)) {
+                curves.extend([1.0, -1.0].map(|side| {
+                    let side =
+                        contact.coordinates.iter().map(|&i| (i, side * self.uniform(0.5, 1.5)));
+                    Curve::pole(seam.slot, contact.point.clone(), side)
+                }));
+            }
+        }
+        curves
+    }
+}

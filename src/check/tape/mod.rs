@@ -1,0 +1,281 @@
+//! A model as a list of scalar operations, which can be run in any arithmetic.
+//!
+//! The checker evaluates one model on floats, on intervals, on asymptotic series and on bounds of
+//! growth. A tape also counts the work that is done on it, so that every search ends after the same
+//! steps on every machine.
+
+mod unroll;
+
+use std::cell::Cell;
+
+pub(super) use unroll::{Limits, unroll};
+
+use crate::numeric::{Binary, Unary};
+use crate::symbolic::Id;
+
+/// An operation's place on its tape. The coordinates come first, and operands before their users.
+pub(super) type Slot = u32;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Op {
+    Coordinate,
+    Number(f64),
+    Unary(Unary, Slot),
+    Binary(Binary, Slot, Slot),
+    Select(Slot, Slot, Slot),
+}
+
+impl Op {
+    pub fn operands(self) -> impl Iterator<Item = Slot> {
+        let (operands, count) = match self {
+            Self::Coordinate | Self::Number(_) => ([0; 3], 0),
+            Self::Unary(_, a) => ([a; 3], 1),
+            Self::Binary(_, a, b) => ([a, b, b], 2),
+            Self::Select(condition, a, b) => ([condition, a, b], 3),
+        };
+        operands.into_iter().take(count)
+    }
+}
+
+pub(super) trait Arithmetic: Clone {
+    /// The work of one operation, in operations on floats.
+    const COST: usize;
+
+    fn number(x: f64) -> Self;
+    fn unary(&self, op: Unary) -> Self;
+    fn binary(&self, op: Binary, other: &Self) -> Self;
+    fn select(&self, then: &Self, otherwise: &Self) -> Self;
+}
+
+impl Arithmetic for f64 {
+    const COST: usize = 1;
+
+    fn number(x: f64) -> Self {
+        x
+    }
+
+    fn unary(&self, op: Unary) -> Self {
+        op.apply(*self)
+    }
+
+    fn binary(&self, op: Binary, other: &Self) -> Self {
+        op.apply(*self, *other)
+    }
+
+    fn select(&self, then: &Self, otherwise: &Self) -> Self {
+        if *self != 0.0 { *then } else { *otherwise }
+    }
+}
+
+/// Where the model's functions are on a tape.
+#[derive(Default)]
+pub(super) struct Roots {
+    pub potential: Slot,
+    pub log_speed: Slot,
+    /// W = U − log s
+    pub base: Slot,
+    pub refresh: Option<Slot>,
+    /// log |f| for each reported number f; none if they would make the tape too long.
+    pub log_sizes: Vec<Slot>,
+    /// For each coordinate, the location of its density if it has one.
+    pub locations: Vec<Option<Slot>>,
+}
+
+pub(super) struct Tape {
+    pub ops: Vec<Op>,
+    /// The node of the graph that each operation is an entry of.
+    pub origins: Vec<Id>,
+    pub dimension: usize,
+    pub roots: Roots,
+    /// Its sums leave out rows of the data, so it gives evidence, but neither proof nor witness.
+    pub is_thinned: bool,
+    /// The last operation that reads each one; never, for a root.
+    last_uses: Vec<Slot>,
+    spent: Cell<usize>,
+}
+
+/// The values of a tape's operations. In a costly arithmetic only those of the roots are kept.
+pub(super) struct Values<T>(Vec<T>);
+
+impl<T> std::ops::Index<Slot> for Values<T> {
+    type Output = T;
+
+    fn index(&self, slot: Slot) -> &T {
+        &self.0[slot as usize]
+    }
+}
+
+impl Tape {
+    pub fn op(&self, slot: Slot) -> Op {
+        self.ops[slot as usize]
+    }
+
+    pub fn number(&self, slot: Slot) -> Option<f64> {
+        if let Op::Number(x) = self.op(slot) { Some(x) } else { None }
+    }
+
+    pub fn at(&self, point: &[f64]) -> Values<f64> {
+        self.run(|i| point[i], |_, _| {})
+    }
+
+    /// Runs the tape on the values that `input` gives the coordinates. `visit` sees every result.
+    pub fn run<T: Arithmetic>(
+        &self,
+        input: impl Fn(usize) -> T,
+        mut visit: impl FnMut(Slot, &mut T),
+    ) -> Values<T> {
+        self.charge(self.ops.len() * T::COST);
+        let mut values = Values(Vec::<T>::with_capacity(self.ops.len()));
+        for (slot, &op) in (0..).zip(&self.ops) {
+            let mut value = match op {
+                Op::Coordinate => input(slot as usize),
+                Op::Number(x) => T::number(x),
+                Op::Unary(op, a) => values[a].unary(op),
+                Op::Binary(op, a, b) => values[a].binary(op, &values[b]),
+                Op::Select(condition, a, b) => values[condition].select(&values[a], &values[b]),
+            };
+            visit(slot, &mut value);
+            values.0.push(value);
+            if std::mem::needs_drop::<T>() {
+                for done in op.operands().filter(|&a| self.last_uses[a as usize] == slot) {
+                    values.0[done as usize] = T::number(f64::NAN);
+                }
+            }
+        }
+        values
+    }
+
+    /// The gradient of a weighted sum of slots, at the point that gave `values`.
+    pub fn gradient(&self, values: &Values<f64>, sum: &[(Slot, f64)]) -> Vec<f64> {
+        self.charge(self.ops.len());
+        let mut adjoints = vec![0.0; self.ops.len()];
+        sum.iter().for_each(|&(slot, weight)| adjoints[slot as usize] += weight);
+        for slot in (self.dimension..self.ops.len()).rev() {
+            let adjoint = adjoints[slot];
+            let mut pass = |to: Slot, slope: f64| adjoints[to as usize] += adjoint * slope;
+            match self.ops[slot] {
+                _ if adjoint == 0.0 => {}
+                Op::Coordinate | Op::Number(_) => {}
+                Op::Unary(op, a) => pass(a, slope(op, values[a], values.0[slot])),
+                Op::Binary(op, a, b) => {
+                    let [by_a, by_b] = slopes(op, values[a], values[b], values.0[slot]);
+                    pass(a, by_a);
+                    pass(b, by_b);
+                }
+                Op::Select(condition, a, b) => {
+                    pass(if values[condition] != 0.0 { a } else { b }, 1.0);
+                }
+            }
+        }
+        adjoints.truncate(self.dimension);
+        adjoints
+    }
+
+    /// `root` as a weighted sum of operations that are not sums, less its finite constant. Equal
+    /// terms meet here, so that U − a·U is (1 − a)·U.
+    pub fn summands(&self, root: Slot) -> Vec<(Slot, f64)> {
+        let mut weights = vec![0.0; root as usize + 1];
+        weights[root as usize] = 1.0;
+        let mut summands = Vec::new();
+        for slot in (0..=root).rev() {
+            let weight = weights[slot as usize];
+            let mut pass = |to: Slot, factor: f64| weights[to as usize] += weight * factor;
+            let factor = |a: Slot| self.number(a).filter(|x| x.is_finite());
+            match self.op(slot) {
+                _ if weight == 0.0 => {}
+                Op::Number(x) if x.is_finite() => {}
+                Op::Unary(Unary::Neg, a) => pass(a, -1.0),
+                Op::Binary(op @ (Binary::Add | Binary::Sub), a, b) => {
+                    pass(a, 1.0);
+                    pass(b, op.apply(0.0, 1.0));
+                }
+                Op::Binary(Binary::Mul, a, b) if let Some(k) = factor(a) => pass(b, k),
+                Op::Binary(Binary::Mul, a, b) if let Some(k) = factor(b) => pass(a, k),
+                _ => summands.push((slot, weight)),
+            }
+        }
+        summands
+    }
+
+    /// For each slot, whether `roots` are made of it. The search does not look into `opaque`.
+    pub fn beneath(
+        &self,
+        roots: impl IntoIterator<Item = Slot>,
+        opaque: Option<Slot>,
+    ) -> Vec<bool> {
+        let mut reached = vec![false; self.ops.len()];
+        roots.into_iter().for_each(|root| reached[root as usize] = true);
+        for (slot, op) in self.ops.iter().enumerate().rev() {
+            if reached[slot] && Some(slot as Slot) != opaque {
+                op.operands().for_each(|operand| reached[operand as usize] = true);
+            }
+        }
+        reached
+    }
+
+    /// Counts work that was done beside the tape.
+    pub fn charge(&self, work: usize) {
+        self.spent.set(self.spent.get() + work);
+    }
+
+    /// Leave to do `work` more operations from now on.
+    pub fn allow(&self, work: usize) -> Allowance<'_> {
+        Allowance { tape: self, end: self.spent.get() + work }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Allowance<'t> {
+    tape: &'t Tape,
+    end: usize,
+}
+
+impl Allowance<'_> {
+    /// Whether enough is left to run the tape so many times on floats.
+    pub fn affords(self, runs: usize) -> bool {
+        self.tape.spent.get().saturating_add(runs.saturating_mul(self.tape.ops.len())) <= self.end
+    }
+}
+
+/// The derivative of `y = op(x)`.
+pub(super) fn slope(op: Unary, x: f64, y: f64) -> f64 {
+    let bell = || std::f64::consts::FRAC_2_SQRT_PI * libm::exp(-x * x);
+    match op {
+        Unary::Neg => -1.0,
+        Unary::Abs => Unary::Sign.apply(x),
+        Unary::Sign | Unary::Floor => 0.0,
+        Unary::Square => 2.0 * x,
+        Unary::Sqrt => 0.5 / y,
+        Unary::Exp | Unary::Expm1 => libm::exp(x),
+        Unary::Log => 1.0 / x,
+        Unary::Log1p => 1.0 / (1.0 + x),
+        Unary::Sin => libm::cos(x),
+        Unary::Cos => -libm::sin(x),
+        Unary::Atan => 1.0 / (1.0 + x * x),
+        Unary::Sinh => libm::cosh(x),
+        Unary::Cosh => libm::sinh(x),
+        Unary::Tanh => 1.0 - y * y,
+        Unary::Sigmoid => y * Unary::Sigmoid.apply(-x),
+        Unary::Softplus => Unary::Sigmoid.apply(x),
+        Unary::Lgamma => Unary::Digamma.apply(x),
+        Unary::Erf => bell(),
+        Unary::Erfc => -bell(),
+        Unary::NormalLcdf => Unary::InverseMills.apply(x),
+        // Only derivatives hold these, and a tape holds none.
+        Unary::Digamma | Unary::Trigamma | Unary::InverseMills => f64::NAN,
+    }
+}
+
+/// The partial derivatives of `y = a op b`.
+fn slopes(op: Binary, a: f64, b: f64, y: f64) -> [f64; 2] {
+    match op {
+        Binary::Add => [1.0, 1.0],
+        Binary::Sub => [1.0, -1.0],
+        Binary::Mul => [b, a],
+        Binary::Div => [1.0 / b, -y / b],
+        Binary::Pow => [b * libm::pow(a, b - 1.0), y * libm::log(a)],
+        Binary::Min | Binary::Max => [f64::from(y == a), f64::from(y != a)],
+        Binary::LogAddExp => [libm::exp(a - y), libm::exp(b - y)],
+        Binary::Less | Binary::LessOrEqual | Binary::Equal => [0.0; 2],
+    }
+}
