@@ -5,7 +5,7 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::plan::Plan;
-use super::warmup::Warmup;
+use super::warmup::{Warmup, hand_over};
 use crate::estimate::{Point, Record};
 use crate::sampler::{
     AnyProcess, Clock, Context, Evaluator, Event, Failure, Rng, Sink, Target, Tuning, Visit, Work,
@@ -62,6 +62,7 @@ pub(super) struct Chain {
 
 impl Chain {
     pub fn new(plan: &Plan, target: &Target, position: Vec<f64>, rng: Rng) -> Self {
+        let plan = &*plan.for_warmup();
         let process = AnyProcess::new(plan.sampler, position);
         let warmup = Warmup::new(plan, target.dimension);
         Self {
@@ -125,7 +126,7 @@ impl Chain {
         let start = Instant::now();
         if let Phase::WarmingUp(warmup) = &mut self.phase {
             model.work = self.warmup_work;
-            if warmup.advance(plan, &mut self.walker, model, steps)?.is_break() {
+            if warmup.advance(&plan.for_warmup(), &mut self.walker, model, steps)?.is_break() {
                 self.phase = Phase::Ready;
             }
             self.warmup_work = model.work;
@@ -135,6 +136,7 @@ impl Chain {
         let mut sink = Recorder { record, events };
         model.work = self.work;
         if matches!(std::mem::replace(&mut self.phase, Phase::Sampling), Phase::Ready) {
+            hand_over(plan, &mut self.walker, model);
             self.walker.clock = plan.clock(model.target);
             self.walker.with(model, &mut sink, AnyProcess::restart);
         }

@@ -2,6 +2,8 @@
 
 mod chain;
 mod checkpoint;
+mod choice;
+mod combination;
 mod driver;
 mod failure;
 mod options;

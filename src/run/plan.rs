@@ -1,15 +1,17 @@
 //! The options, checked against each other and the model, with every default filled in.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
+use super::choice::choose;
+use super::combination::{check_combination, check_ranges};
 use super::{Budget, Options};
 use crate::check::Preflight;
 use crate::dynamics::{Family, Sampler};
 use crate::error::Diagnostic;
 use crate::model::Model;
 use crate::sampler::{AnyProcess, Clock, Estimator, Metric, Profile, Program, Target, Tuning};
-
-const MOST_CHAINS: usize = 1_000_000;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Plan {
@@ -22,68 +24,64 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub fn new(model: &Model, _: &Preflight, options: &Options) -> Result<Self, Diagnostic> {
+    pub fn new(
+        model: &Model,
+        preflight: &Preflight,
+        options: &Options,
+    ) -> Result<Self, Diagnostic> {
         check_ranges(options)?;
         let (sampler, reason) = match options.sampler {
             Some(sampler) => (sampler, None),
-            None => (Sampler::Zigzag, Some("it is exact, and needs no step size".to_owned())),
+            None => {
+                let (sampler, reason) = choose(model, preflight, options);
+                (sampler, Some(reason.to_owned()))
+            }
         };
-        let estimator = options.estimator.unwrap_or(Estimator::Path);
+        let best =
+            if sampler.family() == Family::Pdmp { Estimator::Path } else { Estimator::Reweight };
+        let estimator = options.estimator.unwrap_or(best);
         // A seed of 32 bits is easy to copy, and survives any reader of JSON.
         let seed = options.seed.unwrap_or_else(|| rand::random::<u32>().into());
         let plan = Self { options: options.clone(), sampler, reason, estimator, seed };
-        plan.check_combination(model)?;
+        check_combination(&plan, model)?;
         Ok(plan)
     }
 
-    fn check_combination(&self, model: &Model) -> Result<(), Diagnostic> {
-        let (options, sampler) = (&self.options, self.sampler);
-        let refuse = |message: String, help: &str| Err(Diagnostic::new(message).help(help));
-        if sampler.family() != Family::Pdmp || model.is_discrete() {
-            return refuse(
-                format!("`{sampler}` cannot sample this model"),
-                "choose another sampler",
-            );
-        }
-        if options.step_size.is_some() {
-            return refuse(
-                format!("`{sampler}` has no step size"),
-                "it moves in continuous time; leave out `--step-size`",
-            );
-        }
-        if options.lag.is_some() && self.estimator != Estimator::Jump {
-            return refuse(
-                "`--lag` belongs to the jump estimator".to_owned(),
-                "add `--estimator jump`",
-            );
-        }
-        if options.skeleton && self.estimator == Estimator::Jump {
-            return refuse(
-                "the jump estimator's path has no skeleton".to_owned(),
-                "leave out `--skeleton` or `--estimator jump`",
-            );
-        }
-        if let (Some((_, span)), Some(_)) = (model.refresh, options.refresh) {
-            let twice = Diagnostic::new(
-                "the refreshment rate is given both in the model and by `--refresh`",
-            );
-            return Err(twice
-                .at(span, "the model's rate")
-                .help("keep one; `--set` can change a `const` in the model's"));
-        }
-        Ok(())
+    /// Whether the process has a path in continuous time, and is not a chain of states.
+    pub fn is_continuous(&self) -> bool {
+        matches!(self.sampler.family(), Family::Pdmp | Family::Diffusion)
     }
 
     pub fn profile(&self, dimension: usize) -> Profile {
-        AnyProcess::profile(self.sampler, dimension)
+        let mut profile = AnyProcess::profile(self.sampler, dimension);
+        if let Some((usual, given)) = profile.step.zip(self.options.step_size) {
+            profile.sweep = (profile.sweep * usual.size / given).clamp(1.0, profile.sweep);
+        }
+        profile
+    }
+
+    /// The plan that warm-up follows. A diffusion cannot recover from a step that is too long, so a
+    /// sampler with a Metropolis step stands in for it.
+    pub fn for_warmup(&self) -> Cow<'_, Self> {
+        if self.sampler.family() != Family::Diffusion {
+            return Cow::Borrowed(self);
+        }
+        let options = Options { step_size: None, ..self.options.clone() };
+        Cow::Owned(Self {
+            options,
+            sampler: Sampler::Rhmc,
+            estimator: Estimator::Reweight,
+            ..self.clone()
+        })
     }
 
     pub fn programs(&self) -> Vec<Program> {
         let keeps_time = self.options.skeleton || matches!(self.options.budget, Budget::Time(_));
         let extras =
             [keeps_time.then_some(Program::LogSpeed), self.options.draws.map(|_| Program::Density)];
-        AnyProcess::programs(self.sampler)
-            .iter()
+        [self.sampler, self.for_warmup().sampler]
+            .into_iter()
+            .flat_map(AnyProcess::programs)
             .copied()
             .chain(extras.into_iter().flatten())
             .collect()
@@ -91,11 +89,16 @@ impl Plan {
 
     /// That of the textbook process.
     pub fn tuning(&self, dimension: usize) -> Tuning {
-        let refresh = self.options.refresh.unwrap_or(self.profile(dimension).refresh);
+        let profile = self.profile(dimension);
+        let is_on_own_clock =
+            self.sampler.family() == Family::Diffusion && self.estimator == Estimator::Path;
         Tuning {
             metric: Metric::identity(dimension),
-            step_size: self.options.step_size.unwrap_or(1.0),
-            refresh,
+            step_size: self.options.step_size.or(profile.step.map(|step| step.size)).unwrap_or(1.0),
+            refresh: self.options.refresh.unwrap_or(profile.refresh),
+            path_length: None,
+            retries: self.options.step_size.is_none() && self.options.warmup != Some(0),
+            unit_log_speed: is_on_own_clock.then_some(0.0),
         }
     }
 
@@ -111,7 +114,7 @@ impl Plan {
     pub fn clock(&self, target: &Target) -> Clock {
         let mut clock = self.plain_clock(target).with_skeleton(self.options.skeleton);
         if self.estimator == Estimator::Jump {
-            clock = clock.with_jumps(Some(self.options.lag.unwrap_or(1.0)));
+            clock = clock.with_jumps(self.is_continuous().then(|| self.options.lag.unwrap_or(1.0)));
         }
         match self.options.budget {
             Budget::Time(limit) => clock.with_limit(limit),
@@ -129,35 +132,4 @@ impl Plan {
         };
         wanted.min(NUMBERS_PER_CHAIN / dimension).max(20).max(self.options.draws.unwrap_or(0))
     }
-}
-
-fn check_ranges(options: &Options) -> Result<(), Diagnostic> {
-    let budget = match options.budget {
-        Budget::Default => ("", None),
-        Budget::Steps(steps) => ("--steps", Some(steps as f64)),
-        Budget::Time(time) => ("--time", Some(time)),
-        Budget::Seconds(seconds) => ("--seconds", Some(seconds)),
-        Budget::Ess(ess) => ("--ess", Some(ess)),
-    };
-    let counts = [
-        ("--chains", Some(options.chains)),
-        ("--threads", options.threads),
-        ("--draws", options.draws),
-    ];
-    let counts = counts.map(|(flag, count)| (flag, count.map(|count| count as f64)));
-    let positive = [budget, ("--step-size", options.step_size), ("--lag", options.lag)]
-        .into_iter()
-        .chain(counts);
-    let check = |flag: &str, value: Option<f64>, holds: fn(f64) -> bool, needs: &str| match value {
-        Some(value) if !(value.is_finite() && holds(value)) => {
-            Err(Diagnostic::new(format!("`{flag}` must be {needs}, not {value}")))
-        }
-        _ => Ok(()),
-    };
-    positive
-        .into_iter()
-        .try_for_each(|(flag, value)| check(flag, value, |x| x > 0.0, "finite and above 0"))?;
-    check("--refresh", options.refresh, |x| x >= 0.0, "finite and 0 or more")?;
-    check("--base-log-mass", options.base_log_mass, |_| true, "finite")?;
-    check("--chains", Some(options.chains as f64), |x| x <= MOST_CHAINS as f64, "at most 10^6")
 }

@@ -134,6 +134,9 @@ impl Run<'_> {
                 ),
             );
         }
+        if work.divergences > 0 {
+            warn("divergences", self.divergences(work));
+        }
         if let Some(Outcome::GaveUp(laggard)) = self.goal.outcome {
             let cure = if self.plan.options.budget == Budget::Default {
                 "Give a budget with `--seconds` or `--ess`, or use a speed"
@@ -174,13 +177,30 @@ impl Run<'_> {
         warnings
     }
 
-    /// Reflections alone keep a particle in one plane, or on one ellipse.
+    fn divergences(&self, Work { divergences, steps, .. }: Work) -> String {
+        let cure = match (self.plan.options.step_size, self.plan.sampler) {
+            (Some(_), _) => "Use a smaller `--step-size`, or leave it out",
+            (None, Sampler::Nuts) => "Use `--sampler rhmc`, which shortens its steps there",
+            (None, _) => "Use `--sampler zigzag`, which has no step size",
+        };
+        format!(
+            "the integrator diverged {divergences} times in {steps} steps, so a narrow part of the target may have been missed. {cure}; or, in a hierarchical model, write each effect as its scale times a standard normal"
+        )
+    }
+
+    /// Reflections alone keep a particle in one plane, or on one ellipse, and a flow keeps its energy.
     fn is_reducible(&self) -> bool {
         let model = self.model;
         let never = self.plan.options.refresh == Some(0.0)
             || model.refresh.is_some_and(|(rate, _)| model.graph.facts(rate).range.hi <= 0.0);
         never
-            && (self.plan.sampler == Sampler::Boomerang
-                || (self.plan.sampler == Sampler::Bps && model.dimension > 1))
+            && match self.plan.sampler {
+                Sampler::Boomerang
+                | Sampler::Rhmc
+                | Sampler::HamiltonianZigzag
+                | Sampler::MetropolisBps => true,
+                Sampler::Bps => model.dimension > 1,
+                _ => false,
+            }
     }
 }

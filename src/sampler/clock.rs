@@ -147,6 +147,9 @@ impl Context<'_, '_> {
     /// the last observation serves again.
     #[inline(always)]
     pub fn stay(&mut self, position: &[f64], moved: bool, duration: f64) -> Result<(), Failure> {
+        if self.clock.lag.is_some() {
+            return self.travel(duration, |_, out| out.copy_from_slice(position));
+        }
         let density = self.clock.density(self.model.work.steps);
         self.clock.observed &= !moved;
         if density < 1.0 {

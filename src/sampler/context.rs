@@ -15,6 +15,13 @@ pub(crate) struct Tuning {
     pub step_size: f64,
     /// The refreshment rate, unless the model gives its own.
     pub refresh: f64,
+    /// A Hamiltonian's momentum is redrawn after about this long, and not at the refreshment rate.
+    pub path_length: Option<f64>,
+    /// A Hamiltonian trajectory that goes wrong may be tried again in shorter steps.
+    pub retries: bool,
+    /// A diffusion steps on X's clock, and where log s has this value a step lasts `step_size` of
+    /// base time.
+    pub unit_log_speed: Option<f64>,
 }
 
 /// A point of the path, which stands for `duration` of base time and `duration·hold/s` of X's.
@@ -53,6 +60,8 @@ pub(crate) enum Failure {
     /// No window, however short, gave a finite bound on the rate.
     Unbounded(Vec<f64>),
     NegativeRefresh(Vec<f64>),
+    /// A diffusion's scheme was unstable, or stepped over a wall.
+    BlewUp,
 }
 
 pub(crate) struct Context<'a, 't> {
@@ -78,6 +87,12 @@ impl Context<'_, '_> {
     #[inline(always)]
     pub fn normal(&mut self) -> f64 {
         self.rng.sample(StandardNormal)
+    }
+
+    /// The Metropolis decision. A ratio that is not finite comes from a point outside the domain.
+    #[inline(always)]
+    pub fn accepts(&mut self, log_ratio: f64) -> bool {
+        log_ratio < f64::INFINITY && self.exponential() > -log_ratio
     }
 
     /// −1 or 1.

@@ -64,6 +64,21 @@ impl Metric {
         v.iter().enumerate().for_each(|(j, &v)| self.add_column(j, v, out));
     }
 
+    /// x += L·shift(v), with `shift` taken entry by entry.
+    #[inline(always)]
+    pub fn displace(&self, x: &mut [f64], v: &[f64], shift: impl Fn(f64) -> f64) {
+        if self.dense.is_none() {
+            return x
+                .iter_mut()
+                .zip(v)
+                .zip(&self.scales)
+                .for_each(|((x, &v), scale)| *x += scale * shift(v));
+        }
+        for (j, &v) in v.iter().enumerate() {
+            self.add_column(j, shift(v), x);
+        }
+    }
+
     /// out = Lᵀ·g: a gradient, from x to z.
     #[inline(always)]
     pub fn pull_back(&self, g: &[f64], out: &mut [f64]) {

@@ -6,14 +6,19 @@
 
 mod clock;
 mod context;
+mod diffusion;
+mod hamiltonian;
 mod metric;
+mod metropolis;
 mod pdmp;
 mod process;
+mod site;
 mod target;
 
 pub(crate) use clock::Clock;
 pub use clock::Estimator;
 pub(crate) use context::{Context, Event, Failure, Rng, Sink, Tuning, Visit};
+pub(crate) use hamiltonian::turning_time;
 pub(crate) use metric::Metric;
-pub(crate) use process::{AnyProcess, Profile};
+pub(crate) use process::{AnyProcess, Profile, Step};
 pub(crate) use target::{Evaluator, Program, Target, Work};

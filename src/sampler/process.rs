@@ -2,6 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::diffusion::{Diffusion, Overdamped, Underdamped};
+use super::hamiltonian::{Laplace, Normal, Nuts, Randomised};
+use super::metropolis::{Barker, Flips, Langevin, Metropolis, RandomWalk, Reflections, Split};
 use super::pdmp::{Boomerang, Bouncy, Coordinate, Forward, Pdmp, ZigZag};
 use super::{Context, Failure, Program};
 use crate::dynamics::Sampler;
@@ -16,6 +19,38 @@ pub(crate) struct Profile {
     pub refresh: f64,
     /// The refreshment rate that suits a standard normal.
     pub tuned_refresh: f64,
+    /// None for a process in continuous time.
+    pub step: Option<Step>,
+}
+
+impl Profile {
+    /// That of a process with a step size and no refreshment.
+    pub(super) fn stepping(sweep: f64, step: Step) -> Self {
+        Self { sweep, refresh: 0.0, tuned_refresh: 0.0, step: Some(step) }
+    }
+}
+
+/// What warm-up needs to know of a step size.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Step {
+    /// The one that suits a standard normal.
+    pub size: f64,
+    /// The mean acceptance to aim for.
+    pub acceptance: f64,
+    /// It is at most this many times `size`, however often it is accepted.
+    pub headroom: f64,
+    /// For a diffusion, the power of a length that it is.
+    pub order: i32,
+}
+
+impl Step {
+    pub(super) fn new(size: f64, acceptance: f64) -> Self {
+        Self { size, acceptance, headroom: 1e12, order: 1 }
+    }
+
+    pub(super) fn at_most(self, headroom: f64) -> Self {
+        Self { headroom, ..self }
+    }
 }
 
 /// A Markov process that keeps exp(−W).
@@ -35,6 +70,11 @@ pub(super) trait Process {
 
     /// Makes one step or event, and reports the path to the context.
     fn step(&mut self, cx: &mut Context<'_, '_>) -> Result<(), Failure>;
+
+    /// How likely the last step was to be accepted, for warm-up to tune its size by.
+    fn acceptance(&self) -> f64 {
+        1.0
+    }
 }
 
 /// The sampling loop, compiled for the best instructions that the machine has.
@@ -70,27 +110,33 @@ macro_rules! processes {
             pub fn programs(sampler: Sampler) -> &'static [Program] {
                 match sampler {
                     $(Sampler::$sampler => <$process>::PROGRAMS,)*
-                    _ => &[],
+                    Sampler::LocallyBalanced => &[],
                 }
             }
 
             pub fn profile(sampler: Sampler, dimension: usize) -> Profile {
                 match sampler {
                     $(Sampler::$sampler => <$process>::profile(dimension),)*
-                    _ => unreachable!(),
+                    Sampler::LocallyBalanced => unreachable!("a plan refuses discrete params"),
                 }
             }
 
             pub fn new(sampler: Sampler, position: Vec<f64>) -> Self {
                 match sampler {
                     $(Sampler::$sampler => Self::$sampler(<$process>::new(position)),)*
-                    _ => unreachable!(),
+                    Sampler::LocallyBalanced => unreachable!("a plan refuses discrete params"),
                 }
             }
 
             pub fn position(&self) -> &[f64] {
                 match self {
                     $(Self::$sampler(process) => process.position(),)*
+                }
+            }
+
+            pub fn acceptance(&self) -> f64 {
+                match self {
+                    $(Self::$sampler(process) => process.acceptance(),)*
                 }
             }
 
@@ -117,4 +163,14 @@ processes! {
     Coordinate => Pdmp<Coordinate>,
     Boomerang => Pdmp<Boomerang>,
     Forward => Pdmp<Forward>,
+    Rhmc => Randomised<Normal>,
+    HamiltonianZigzag => Randomised<Laplace>,
+    Nuts => Nuts,
+    Overdamped => Diffusion<Overdamped>,
+    Underdamped => Diffusion<Underdamped>,
+    MetropolisZigzag => Split<Flips>,
+    MetropolisBps => Split<Reflections>,
+    Mala => Metropolis<Langevin>,
+    Barker => Metropolis<Barker>,
+    RandomWalk => Metropolis<RandomWalk>,
 }

@@ -9,8 +9,10 @@ use crate::symbolic::{Array, OutOfMemory, filled};
 /// A function that a sampler may ask to have compiled.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Program {
-    /// W
+    /// W and the refreshment rate.
     Potential,
+    /// ∇W alone.
+    Force,
     /// ∇W, the refreshment rate and W. Always compiled, for warm-up.
     Gradient,
     /// The bands of ∇W and the refreshment rate over a window.
@@ -34,6 +36,7 @@ pub(crate) struct Target {
     /// log s, the quantities, and W if it has to be watched.
     observe: Function,
     potential: Option<Function>,
+    force: Option<Function>,
     bands: Option<Function>,
     log_speed: Option<Function>,
     density: Option<Function>,
@@ -48,12 +51,12 @@ impl Target {
     ) -> Result<Self, JitError> {
         let graph = &derivation.graph;
         let compile = |outputs: &[&[Array]]| Function::compile(graph, &outputs.concat());
-        let wanted = |program, id| {
-            programs.contains(&program).then(|| compile(&[&[Array::scalar(id)]])).transpose()
+        let wanted = |program, outputs: &[Array]| {
+            programs.contains(&program).then(|| compile(&[outputs])).transpose()
         };
         let (base, log_speed) = (derivation.base.value, derivation.log_speed.value);
         let refresh = Array::scalar(derivation.refresh.unwrap_or(graph.constant(0.0).id));
-        let slopes = [&derivation.base.gradient[..], &[refresh]].concat();
+        let slopes = [&derivation.base.gradient[..], std::slice::from_ref(&refresh)].concat();
         let path = [Path::Straight, Path::Curved]
             .into_iter()
             .find(|&path| programs.contains(&Program::Bands(path)));
@@ -70,11 +73,16 @@ impl Target {
             constant_log_speed: graph.expr(log_speed).literal(),
             gradient: compile(&[&slopes, &[Array::scalar(base)]])?,
             observe: compile(&[&[Array::scalar(log_speed)], &derivation.quantities, &watched])?,
-            potential: wanted(Program::Potential, base)?,
+            potential: wanted(Program::Potential, &[Array::scalar(base), refresh])?,
+            force: wanted(Program::Force, &derivation.base.gradient)?,
             bands: bands.map(|bands| compile(&[&bands.concat()])).transpose()?,
-            log_speed: wanted(Program::LogSpeed, log_speed)?,
-            density: wanted(Program::Density, derivation.potential.value)?,
+            log_speed: wanted(Program::LogSpeed, &[Array::scalar(log_speed)])?,
+            density: wanted(Program::Density, &[Array::scalar(derivation.potential.value)])?,
         })
+    }
+
+    pub fn has_log_speed(&self) -> bool {
+        self.log_speed.is_some()
     }
 
     /// The work of a gradient, in scalar operations.
@@ -88,7 +96,7 @@ impl Target {
     }
 
     pub fn evaluator(&self) -> Result<Evaluator<'_>, OutOfMemory> {
-        let optional = [&self.potential, &self.bands, &self.log_speed, &self.density];
+        let optional = [&self.potential, &self.force, &self.bands, &self.log_speed, &self.density];
         Ok(Evaluator {
             target: self,
             work: Work::default(),
@@ -109,6 +117,7 @@ pub(crate) struct Work {
     pub gradients: u64,
     pub bounds: u64,
     pub bound_violations: u64,
+    pub divergences: u64,
 }
 
 impl std::ops::Add for Work {
@@ -120,6 +129,7 @@ impl std::ops::Add for Work {
             gradients: self.gradients + other.gradients,
             bounds: self.bounds + other.bounds,
             bound_violations: self.bound_violations + other.bound_violations,
+            divergences: self.divergences + other.divergences,
         }
     }
 }
@@ -159,10 +169,20 @@ impl Evaluator<'_> {
         value[0]
     }
 
-    /// W
-    #[inline]
-    pub fn potential(&mut self, x: &[f64]) -> f64 {
-        Self::scalar(&self.target.potential, x, &mut self.scratch)
+    /// W and the model's refreshment rate.
+    #[inline(always)]
+    pub fn potential(&mut self, x: &[f64]) -> [f64; 2] {
+        let mut values = [0.0; 2];
+        compiled(&self.target.potential).call(x, &mut values, &mut self.scratch);
+        values
+    }
+
+    /// ∇W
+    #[inline(always)]
+    pub fn force(&mut self, x: &[f64]) -> &[f64] {
+        self.work.gradients += 1;
+        compiled(&self.target.force).call(x, &mut self.gradient, &mut self.scratch);
+        &self.gradient[..self.target.dimension]
     }
 
     #[inline]

@@ -10,7 +10,12 @@ pub(crate) struct Bouncy;
 
 impl Dynamics for Bouncy {
     fn profile(dimension: usize) -> Profile {
-        Profile { sweep: 4.0 + 2.0 * (dimension as f64).sqrt(), refresh: 1.0, tuned_refresh: 0.8 }
+        Profile {
+            sweep: 4.0 + 2.0 * (dimension as f64).sqrt(),
+            refresh: 1.0,
+            tuned_refresh: 0.8,
+            step: None,
+        }
     }
 
     #[inline(always)]

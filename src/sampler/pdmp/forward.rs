@@ -10,7 +10,12 @@ pub(crate) struct Forward;
 
 impl Dynamics for Forward {
     fn profile(dimension: usize) -> Profile {
-        Profile { sweep: 3.0 + 1.5 * (dimension as f64).sqrt(), refresh: 1.0, tuned_refresh: 0.1 }
+        Profile {
+            sweep: 3.0 + 1.5 * (dimension as f64).sqrt(),
+            refresh: 1.0,
+            tuned_refresh: 0.1,
+            step: None,
+        }
     }
 
     #[inline(always)]

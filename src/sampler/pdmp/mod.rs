@@ -17,7 +17,7 @@ use std::marker::PhantomData;
 use serde::{Deserialize, Serialize};
 
 pub(super) use boomerang::Boomerang;
-pub(super) use bouncy::Bouncy;
+pub(super) use bouncy::{Bouncy, reflect};
 pub(super) use coordinate::Coordinate;
 pub(super) use forward::Forward;
 pub(super) use zigzag::ZigZag;

@@ -10,7 +10,7 @@ impl Dynamics for ZigZag {
     const CLOCK_PER_COORDINATE: bool = true;
 
     fn profile(dimension: usize) -> Profile {
-        Profile { sweep: 1.0 + dimension as f64, refresh: 0.0, tuned_refresh: 0.0 }
+        Profile { sweep: 1.0 + dimension as f64, refresh: 0.0, tuned_refresh: 0.0, step: None }
     }
 
     #[inline(always)]

@@ -1,0 +1,114 @@
+//! Refuses options that are out of range, or that make no sense together.
+
+use super::plan::Plan;
+use super::{Budget, Options};
+use crate::dynamics::Family;
+use crate::error::Diagnostic;
+use crate::model::Model;
+use crate::sampler::Estimator;
+
+const MOST_CHAINS: usize = 1_000_000;
+
+pub(super) fn check_combination(plan: &Plan, model: &Model) -> Result<(), Diagnostic> {
+    check_params(plan, model)?;
+    check_flags(plan)?;
+    check_refresh(plan, model)
+}
+
+fn check_params(&Plan { sampler, .. }: &Plan, model: &Model) -> Result<(), Diagnostic> {
+    if model.is_discrete() || sampler.family() == Family::Discrete {
+        let unsuited = Diagnostic::new(format!("`{sampler}` cannot sample this model"));
+        return Err(unsuited.help("choose another sampler"));
+    }
+    Ok(())
+}
+
+fn check_flags(plan: &Plan) -> Result<(), Diagnostic> {
+    let Plan { options, sampler, estimator, .. } = plan;
+    let (is_pdmp, jumps) = (sampler.family() == Family::Pdmp, *estimator == Estimator::Jump);
+    let subject = match plan.reason {
+        Some(_) => format!("`{sampler}`, which the other options call for,"),
+        None => format!("`{sampler}`"),
+    };
+    let faults = [
+        (
+            options.step_size.is_some() && is_pdmp,
+            format!("{subject} has no step size"),
+            "it moves in continuous time; leave out `--step-size`",
+        ),
+        (
+            options.skeleton && !is_pdmp,
+            format!("{subject} has no events for `--skeleton` to write"),
+            "leave it out, or use an exact PDMP such as `zigzag`, which has no step size",
+        ),
+        (
+            *estimator == Estimator::Path && !plan.is_continuous(),
+            format!("{subject} makes a chain of states, and has no path for `--estimator path`"),
+            "use `--estimator reweight` or `jump`, or a continuous process such as `zigzag` or `underdamped`",
+        ),
+        (
+            options.lag.is_some() && !plan.is_continuous(),
+            format!("{subject} is a kernel already, and cannot be read at a `--lag`"),
+            "leave it out, or use a continuous process such as `zigzag` or `underdamped`",
+        ),
+        (
+            options.lag.is_some() && !jumps,
+            "`--lag` belongs to the jump estimator".to_owned(),
+            "add `--estimator jump`",
+        ),
+        (
+            options.skeleton && jumps,
+            "the jump estimator's path has no skeleton".to_owned(),
+            "leave out `--skeleton` or `--estimator jump`",
+        ),
+    ];
+    let fault = faults.into_iter().find(|(applies, ..)| *applies);
+    fault.map_or(Ok(()), |(_, message, help)| Err(Diagnostic::new(message).help(help)))
+}
+
+fn check_refresh(Plan { options, sampler, .. }: &Plan, model: &Model) -> Result<(), Diagnostic> {
+    let has_none = || Diagnostic::new(format!("`{sampler}` has no refreshment rate"));
+    match (sampler.plain_refresh(), model.refresh, options.refresh) {
+        (None, Some((_, span)), _) => Err(has_none()
+            .at(span, "the model gives one")
+            .help("remove this line, or use a sampler that has one, such as `rhmc`")),
+        (None, None, Some(_)) => Err(has_none().help("leave out `--refresh`")),
+        (Some(_), Some((_, span)), Some(_)) => Err(Diagnostic::new(
+            "the refreshment rate is given both in the model and by `--refresh`",
+        )
+        .at(span, "the model's rate")
+        .help("keep one; `--set` can change a `const` in the model's")),
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn check_ranges(options: &Options) -> Result<(), Diagnostic> {
+    let budget = match options.budget {
+        Budget::Default => ("", None),
+        Budget::Steps(steps) => ("--steps", Some(steps as f64)),
+        Budget::Time(time) => ("--time", Some(time)),
+        Budget::Seconds(seconds) => ("--seconds", Some(seconds)),
+        Budget::Ess(ess) => ("--ess", Some(ess)),
+    };
+    let counts = [
+        ("--chains", Some(options.chains)),
+        ("--threads", options.threads),
+        ("--draws", options.draws),
+    ];
+    let counts = counts.map(|(flag, count)| (flag, count.map(|count| count as f64)));
+    let positive = [budget, ("--step-size", options.step_size), ("--lag", options.lag)]
+        .into_iter()
+        .chain(counts);
+    let check = |flag: &str, value: Option<f64>, holds: fn(f64) -> bool, needs: &str| match value {
+        Some(value) if !(value.is_finite() && holds(value)) => {
+            Err(Diagnostic::new(format!("`{flag}` must be {needs}, not {value}")))
+        }
+        _ => Ok(()),
+    };
+    positive
+        .into_iter()
+        .try_for_each(|(flag, value)| check(flag, value, |x| x > 0.0, "finite and above 0"))?;
+    check("--refresh", options.refresh, |x| x >= 0.0, "finite and 0 or more")?;
+    check("--base-log-mass", options.base_log_mass, |_| true, "finite")?;
+    check("--chains", Some(options.chains as f64), |x| x <= MOST_CHAINS as f64, "at most 10^6")
+}

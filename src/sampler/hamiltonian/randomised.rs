@@ -1,0 +1,165 @@
+//! Randomised Hamiltonian Monte Carlo (Bou-Rabee and Sanz-Serna).
+//!
+//! Given a refreshment rate, a step is a unit of time in which each leapfrog step is accepted or
+//! reversed, and the momentum is redrawn at that rate. Given a path length, a step is one
+//! trajectory of about that length. The second is what warm-up picks: after an exponential time,
+//! x² keeps at least half of its correlation, and after a regular one next to none.
+
+use std::marker::PhantomData;
+
+use serde::{Deserialize, Serialize};
+
+use super::{DEPTH, DIVERGENT, Momentum, Phase, acceptance, integration_error};
+use crate::sampler::process::Process;
+use crate::sampler::{Context, Failure, Profile, Program};
+
+/// A trajectory's length is uniform within this share of the mean, so that nothing resonates.
+const JITTER: f64 = 0.5;
+
+/// A trajectory that errs by more than this is tried again, in steps that are `FINER` times as
+/// short, up to `RETRIES` times.
+const ROUGH: f64 = 4.0;
+const FINER: u32 = 4;
+const RETRIES: u32 = 3;
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub(crate) struct Randomised<M> {
+    current: Phase,
+    proposed: Phase,
+    /// For the way back from a proposal.
+    returned: Phase,
+    /// The integration error of the last step, at its first try.
+    error: f64,
+    /// The share of the last step's leapfrog steps that ended beyond a wall.
+    blocked: f64,
+    momentum: PhantomData<M>,
+}
+
+#[derive(Clone, Copy)]
+struct Trajectory {
+    count: u32,
+    h: f64,
+}
+
+#[derive(Clone, Copy)]
+struct Outcome {
+    /// In energy.
+    gain: f64,
+    error: f64,
+}
+
+impl Trajectory {
+    #[inline(always)]
+    fn follow<M: Momentum>(
+        self,
+        from: &Phase,
+        to: &mut Phase,
+        cx: &mut Context<'_, '_>,
+    ) -> Outcome {
+        to.copy_from(from);
+        let kick = to.leapfrog::<M>(self.count, self.h, cx);
+        let gain = to.energy::<M>() - from.energy::<M>();
+        Outcome { gain, error: integration_error(gain, kick) }
+    }
+
+    fn refined(self, times: u32) -> Self {
+        let factor = FINER.pow(times);
+        Self { count: self.count * factor, h: self.h / f64::from(factor) }
+    }
+}
+
+impl<M: Momentum> Process for Randomised<M> {
+    const PROGRAMS: &[Program] = &[Program::Force];
+
+    fn profile(dimension: usize) -> Profile {
+        M::profile(dimension)
+    }
+
+    fn new(position: Vec<f64>) -> Self {
+        let current = Phase::new(position);
+        let (proposed, returned) = (current.clone(), current.clone());
+        Self { current, proposed, returned, error: 0.0, blocked: 0.0, momentum: PhantomData }
+    }
+
+    fn position(&self) -> &[f64] {
+        &self.current.site.position
+    }
+
+    fn restart(&mut self, cx: &mut Context<'_, '_>) {
+        self.current.site.evaluate(cx);
+        self.current.redraw::<M>(cx);
+    }
+
+    #[inline(always)]
+    fn step(&mut self, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
+        let (size, path_length) = (cx.tuning.step_size, cx.tuning.path_length);
+        let mean = path_length.unwrap_or(1.0).clamp(size, size * f64::from(1 << DEPTH));
+        let length = mean * (1.0 + JITTER * (2.0 * cx.uniform() - 1.0));
+        let count = ((length / size + 0.5) as u32).max(1);
+        let h = length / f64::from(count);
+        (self.error, self.blocked) = (0.0, 0.0);
+        let (mut moves, share) = (false, 1.0 / f64::from(count));
+        if path_length.is_some() {
+            self.current.redraw::<M>(cx);
+            moves = self.propose(Trajectory { count, h }, share, cx);
+        } else {
+            for _ in 0..count {
+                moves |= self.propose(Trajectory { count: 1, h }, share, cx);
+                if cx.exponential() < h * self.current.site.refresh_rate(cx)? {
+                    self.current.redraw::<M>(cx);
+                }
+            }
+        }
+        let duration = if path_length.is_some() { 1.0 } else { mean };
+        cx.stay(&self.current.site.position, moves, duration)
+    }
+
+    fn acceptance(&self) -> f64 {
+        acceptance(self.error) * (1.0 - self.blocked)
+    }
+}
+
+impl<M: Momentum> Randomised<M> {
+    /// Moves to the end of a trajectory, or else reverses the momentum.
+    #[inline(always)]
+    fn propose(&mut self, trajectory: Trajectory, share: f64, cx: &mut Context<'_, '_>) -> bool {
+        let mut outcome = trajectory.follow::<M>(&self.current, &mut self.proposed, cx);
+        self.error += outcome.error;
+        self.blocked += if outcome.gain < DIVERGENT { 0.0 } else { share };
+        if outcome.error > ROUGH && cx.tuning.retries {
+            outcome = self.retry(trajectory, cx);
+        }
+        cx.model.work.divergences += u64::from(outcome.error > DIVERGENT);
+        let moves = cx.accepts(-outcome.gain);
+        if moves {
+            std::mem::swap(&mut self.current, &mut self.proposed);
+        } else {
+            self.current.reverse();
+        }
+        moves
+    }
+
+    /// Follows a rough trajectory in ever shorter steps, so that the chain can enter a narrow place.
+    /// For detailed balance the way back must pick the same steps, so it too must be rough in all
+    /// the longer ones.
+    #[cold]
+    fn retry(&mut self, trajectory: Trajectory, cx: &mut Context<'_, '_>) -> Outcome {
+        let mut times = 0;
+        let outcome = loop {
+            times += 1;
+            let outcome =
+                trajectory.refined(times).follow::<M>(&self.current, &mut self.proposed, cx);
+            if outcome.error <= ROUGH || times == RETRIES {
+                break outcome;
+            }
+        };
+        let mut is_rough = |times| {
+            let Trajectory { count, h } = trajectory.refined(times);
+            let back = Trajectory { count, h: -h };
+            back.follow::<M>(&self.proposed, &mut self.returned, cx).error > ROUGH
+        };
+        let is_reversible = outcome.gain.is_finite() && (0..times).all(&mut is_rough);
+        if is_reversible { outcome } else { Outcome { gain: f64::INFINITY, ..outcome } }
+    }
+}

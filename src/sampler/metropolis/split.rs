@@ -1,0 +1,174 @@
+//! Metropolis-adjusted PDMPs (Bertazzi, Dobson and Monmarché).
+//!
+//! A step moves for h/2, takes g = ∇W there, lets the events of a time h happen at once, and moves
+//! for h/2 again. The log ratio is W(x) − W(x′) + ⟨g, x′ − x⟩, and a rejection negates the velocity.
+//! h is exponential, since a fixed one would keep Zig-Zag on a lattice.
+
+use std::marker::PhantomData;
+
+use serde::{Deserialize, Serialize};
+
+use super::acceptance;
+use crate::sampler::metric::dot;
+use crate::sampler::pdmp::reflect;
+use crate::sampler::process::Process;
+use crate::sampler::site::Site;
+use crate::sampler::{Context, Failure, Profile, Program, Step};
+
+/// What becomes of the velocity v, in the coordinates of the metric.
+pub(crate) trait Events {
+    fn profile(dimension: usize) -> Profile;
+
+    /// One entry of a stationary velocity.
+    fn draw(cx: &mut Context<'_, '_>) -> f64;
+
+    /// The events of a time h, where W has this gradient. Gives the mean of ⟨v, ∇W⟩ before and after.
+    fn bounce(v: &mut [f64], gradient: &[f64], h: f64, cx: &mut Context<'_, '_>) -> f64;
+
+    /// The refreshments of a stretch in which each clock is expected to ring this often.
+    fn refresh(v: &mut [f64], expected: f64, cx: &mut Context<'_, '_>);
+}
+
+/// Those of the Zig-Zag process.
+#[derive(Clone)]
+pub(crate) struct Flips;
+
+impl Events for Flips {
+    fn profile(_: usize) -> Profile {
+        Profile::stepping(8.0, Step::new(0.8, 0.85).at_most(1.0))
+    }
+
+    fn draw(cx: &mut Context<'_, '_>) -> f64 {
+        cx.sign()
+    }
+
+    #[inline(always)]
+    fn bounce(v: &mut [f64], gradient: &[f64], h: f64, cx: &mut Context<'_, '_>) -> f64 {
+        let mut climb = 0.0;
+        for (v, slope) in v.iter_mut().zip(gradient) {
+            // Flips are too erratic for a branch to be predicted.
+            let kept = f64::from(u8::from(cx.exponential() >= h * *v * slope));
+            climb += kept * *v * slope;
+            *v *= 2.0 * kept - 1.0;
+        }
+        climb
+    }
+
+    fn refresh(v: &mut [f64], expected: f64, cx: &mut Context<'_, '_>) {
+        // To flip at rate γ is to draw the sign afresh at rate 2γ.
+        for v in v {
+            if cx.exponential() < 2.0 * expected {
+                *v = cx.sign();
+            }
+        }
+    }
+}
+
+/// Those of the Bouncy Particle Sampler.
+#[derive(Clone)]
+pub(crate) struct Reflections;
+
+impl Events for Reflections {
+    fn profile(dimension: usize) -> Profile {
+        let root = (dimension as f64).sqrt();
+        let step = Step::new(1.5 / (1.0 + root), 0.85).at_most(1.0);
+        Profile { refresh: 1.0, tuned_refresh: 0.8, ..Profile::stepping(5.0 + 3.0 * root, step) }
+    }
+
+    fn draw(cx: &mut Context<'_, '_>) -> f64 {
+        cx.normal()
+    }
+
+    #[inline(always)]
+    fn bounce(v: &mut [f64], gradient: &[f64], h: f64, cx: &mut Context<'_, '_>) -> f64 {
+        let climb = dot(v, gradient);
+        if climb.is_finite() && cx.exponential() < h * climb {
+            reflect(v, gradient);
+            return 0.0;
+        }
+        climb
+    }
+
+    #[inline(always)]
+    fn refresh(v: &mut [f64], expected: f64, cx: &mut Context<'_, '_>) {
+        if cx.exponential() < expected {
+            v.fill_with(|| cx.normal());
+        }
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub(crate) struct Split<E> {
+    current: Site,
+    proposed: Site,
+    velocity: Vec<f64>,
+    /// What the velocity becomes if the proposal is rejected.
+    reversed: Vec<f64>,
+    log_ratio: f64,
+    events: PhantomData<E>,
+}
+
+impl<E: Events> Process for Split<E> {
+    const PROGRAMS: &[Program] = &[Program::Potential, Program::Force];
+
+    fn profile(dimension: usize) -> Profile {
+        E::profile(dimension)
+    }
+
+    fn new(position: Vec<f64>) -> Self {
+        let (velocity, current) = (vec![0.0; position.len()], Site::new(position));
+        let (proposed, reversed) = (current.clone(), velocity.clone());
+        Self { current, proposed, velocity, reversed, log_ratio: 0.0, events: PhantomData }
+    }
+
+    fn position(&self) -> &[f64] {
+        &self.current.position
+    }
+
+    fn restart(&mut self, cx: &mut Context<'_, '_>) {
+        self.current.evaluate_potential(cx);
+        self.velocity.fill_with(|| E::draw(cx));
+    }
+
+    #[inline(always)]
+    fn step(&mut self, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
+        let (metric, h) = (&cx.tuning.metric, cx.tuning.step_size * cx.exponential());
+        self.refresh(0.5 * h, cx)?;
+        let Self { current, proposed, velocity, reversed, .. } = self;
+        let starts = current.position.iter().zip(&*velocity);
+        for ((position, reversed), (x, v)) in proposed.position.iter_mut().zip(reversed).zip(starts)
+        {
+            (*position, *reversed) = (*x, -v);
+        }
+        metric.displace(&mut proposed.position, velocity, |v| 0.5 * h * v);
+        proposed.evaluate_gradient(cx);
+        let climb = E::bounce(velocity, &proposed.gradient, h, cx);
+        metric.displace(&mut proposed.position, velocity, |v| 0.5 * h * v);
+        proposed.evaluate_potential(cx);
+        self.log_ratio = current.potential - proposed.potential + h * climb;
+        let moves = cx.accepts(self.log_ratio);
+        if moves {
+            std::mem::swap(current, proposed);
+        } else {
+            std::mem::swap(&mut self.velocity, &mut self.reversed);
+        }
+        self.refresh(0.5 * h, cx)?;
+        cx.stay(&self.current.position, moves, 1.0)
+    }
+
+    fn acceptance(&self) -> f64 {
+        acceptance(self.log_ratio)
+    }
+}
+
+impl<E: Events> Split<E> {
+    #[inline(always)]
+    fn refresh(&mut self, time: f64, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
+        let rate = self.current.refresh_rate(cx)?;
+        if rate > 0.0 {
+            E::refresh(&mut self.velocity, time * rate, cx);
+        }
+        Ok(())
+    }
+}
