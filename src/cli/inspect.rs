@@ -10,12 +10,16 @@ use crate::dynamics::Transform;
 use crate::error::Error;
 use crate::jit::Listing;
 use crate::output::Inspection;
+use crate::symbolic::print::Notation;
 use crate::text::quote;
 
 #[derive(Args)]
 pub(super) struct Inspect {
     /// The model file
     model: PathBuf,
+    /// How to write the formulas
+    #[arg(long, default_value = "text", conflicts_with_all = ["at", "emit"])]
+    format: Notation,
     /// Show the generated code instead
     #[arg(long, value_name = "CODE", conflicts_with = "at")]
     emit: Option<Code>,
@@ -71,7 +75,8 @@ impl Inspect {
             (values.text(), values.json())
         } else {
             let text = match self.emit {
-                Some(Code::Clif) | None => inspection.code(Listing::Clif)?,
+                None => inspection.text(self.format),
+                Some(Code::Clif) => inspection.code(Listing::Clif)?,
                 Some(Code::Asm) => inspection.code(Listing::Assembly)?,
             };
             let json = serde_json::json!({ "format": 1, "text": text });

@@ -10,6 +10,7 @@ mod resume;
 mod run;
 mod session;
 mod shard;
+mod snapshot;
 
 use std::process::ExitCode;
 
@@ -37,6 +38,8 @@ enum Command {
     Resume(resume::Resume),
     /// Join the shards of a run
     Merge(merge::Merge),
+    /// Compare the derived dynamics with the stored ones
+    Snapshot(snapshot::Snapshot),
 }
 
 #[derive(Clone, Copy)]
@@ -52,17 +55,22 @@ enum Exit {
     Interrupted = 130,
 }
 
+impl Exit {
+    /// Shows an error, and gives the code for it.
+    fn reporting(error: Error) -> Self {
+        console::report(&error);
+        match error.kind() {
+            ErrorKind::Failed => Self::Failed,
+            ErrorKind::Input => Self::Input,
+            ErrorKind::Condition => Self::Condition,
+        }
+    }
+}
+
 /// Runs the `tachy` command on this process's arguments.
 #[doc(hidden)]
 pub fn command_line() -> ExitCode {
-    let exit = execute(Arguments::parse().command).unwrap_or_else(|error| {
-        console::report(&error);
-        match error.kind() {
-            ErrorKind::Failed => Exit::Failed,
-            ErrorKind::Input => Exit::Input,
-            ErrorKind::Condition => Exit::Condition,
-        }
-    });
+    let exit = execute(Arguments::parse().command).unwrap_or_else(Exit::reporting);
     ExitCode::from(exit as u8)
 }
 
@@ -73,5 +81,6 @@ fn execute(command: Command) -> Result<Exit, Error> {
         Command::Merge(merge) => merge.execute(),
         Command::Resume(resume) => resume.execute(),
         Command::Run(sample) => sample.execute(),
+        Command::Snapshot(snapshot) => snapshot.execute(),
     }
 }

@@ -11,6 +11,16 @@ pub(crate) struct Field {
     pub gradient: Vec<Array>,
 }
 
+/// The parts of ∇W = (1 − ∂log s/∂U)·∇U − ∂log s/∂x − ∇log det ∇H, one array for each param.
+#[derive(Clone, Debug)]
+pub(crate) struct Chain {
+    /// ∇U, for the model's own U.
+    pub potential: Vec<Array>,
+    /// ∂log s/∂x, with U held fixed.
+    pub direct: Vec<Array>,
+    pub log_determinant: Field,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Derivation {
     pub graph: Graph,
@@ -24,6 +34,8 @@ pub(crate) struct Derivation {
     pub base: Field,
     /// ∂(log s)/∂U, for a speed that mentions U.
     pub tempering: Id,
+    pub chain: Chain,
+    transform: Option<Transform>,
     pub refresh: Option<Id>,
     pub quantities: Vec<Array>,
 }
@@ -82,6 +94,12 @@ impl Derivation {
                 ((1.0 - tempering) * slopes[k] - direct[k] - stretching[k]).id
             }),
             tempering: tempering.id,
+            chain: Chain {
+                potential: field(u, &|k| slopes[k].id).gradient,
+                direct: field(log_s, &|k| direct[k].id).gradient,
+                log_determinant: field(log_determinant, &|k| stretching[k].id),
+            },
+            transform,
             refresh: model.refresh.map(|_| roots[2]),
             quantities: roots[3..]
                 .iter()
@@ -92,6 +110,12 @@ impl Derivation {
             coordinates,
             graph,
         }
+    }
+
+    /// Expressions of the params as functions of the coordinates, through any transformation.
+    pub fn transformed(&self, ids: &[Id]) -> Vec<Id> {
+        let through = |map| substitute(&self.graph, ids, &self.coordinates, map, self.dimension).0;
+        self.transform.map_or_else(|| ids.to_vec(), through)
     }
 
     /// The bands of `arrays` over a window: all the middles, then the slopes, then the radii.

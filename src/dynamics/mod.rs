@@ -9,6 +9,7 @@ mod sampler;
 mod transform;
 
 pub(crate) use derivation::{Derivation, Field, Path};
+pub(crate) use process::{Block, Event, Jump, Process, State, Velocity};
 pub(crate) use sampler::Family;
 pub use sampler::Sampler;
 pub use transform::Transform;

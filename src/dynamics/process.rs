@@ -60,8 +60,9 @@ pub(crate) enum Jump {
     /// Each coordinate is proposed to move by its first entry, or back by as much, with the
     /// probability of the former in its second.
     Barker(Vec<Array>, Vec<Array>),
-    /// Between two half steps, these events may happen; the result is a proposal.
-    Split(Vec<Event>),
+    /// Between two half steps this event may happen, and the result is a proposal. Refreshment
+    /// comes before and after.
+    Split(Box<Event>),
     /// One param takes a neighbouring value. The event's rate is still to be balanced.
     Neighbour,
 }
@@ -178,11 +179,9 @@ impl<'g> State<'g> {
         };
         // A kernel that is applied at rate 1 is a process too.
         let kernel = |jump| pdmp(Vec::new(), vec![event(one, jump)]);
+        let split = |event| kernel(Jump::Split(Box::new(event)));
         match sampler {
-            Sampler::Zigzag => {
-                let rates = self.each(|b| (b.velocity * b.slope).max(0.0) + self.refresh);
-                pdmp(straight(), vec![Event { rates, jump: Jump::Flip }])
-            }
+            Sampler::Zigzag => pdmp(straight(), vec![self.flip(self.refresh)]),
             Sampler::Bps => pdmp(straight(), vec![self.bounce(|b| b.slope), redraw()]),
             Sampler::Coordinate => {
                 let weight = Array::scalar(((-climb).max(0.0) + self.refresh).id);
@@ -204,8 +203,8 @@ impl<'g> State<'g> {
             Sampler::Underdamped => diffusion(
                 [self.each(|b| b.velocity), self.each(|b| -b.slope - b.velocity)].concat(),
             ),
-            Sampler::MetropolisZigzag => kernel(Jump::Split(self.base(Sampler::Zigzag).events)),
-            Sampler::MetropolisBps => kernel(Jump::Split(self.base(Sampler::Bps).events)),
+            Sampler::MetropolisZigzag => split(self.flip(zero)),
+            Sampler::MetropolisBps => split(self.bounce(|b| b.slope)),
             Sampler::Mala => kernel(Jump::Propose(
                 self.each(|b| b.position - h * b.slope + (2.0 * h).sqrt() * b.noise),
             )),
@@ -216,6 +215,11 @@ impl<'g> State<'g> {
             Sampler::RandomWalk => kernel(Jump::Propose(self.each(|b| b.position + h * b.noise))),
             Sampler::LocallyBalanced => kernel(Jump::Neighbour),
         }
+    }
+
+    /// At rate (vᵢ·∂ᵢW)₊ + γ, the change of vᵢ's sign.
+    fn flip(&self, refresh: Expr<'g>) -> Event {
+        Event { rates: self.each(|b| (b.velocity * b.slope).max(0.0) + refresh), jump: Jump::Flip }
     }
 
     /// At rate ⟨v, n⟩₊, the reflection of v in the plane whose normal is n.

@@ -12,7 +12,7 @@ mod summary;
 mod table;
 mod verdicts;
 
-pub(crate) use inspection::Inspection;
+pub(crate) use inspection::{Inspection, Options, TEXT_VERSION};
 pub(crate) use journal::{Journal, Resumed};
 pub(crate) use merge::Shards;
 pub(crate) use stored::Stored;

@@ -13,6 +13,7 @@ mod fold;
 mod graph;
 mod interpret;
 mod node;
+pub(crate) mod print;
 mod simplify;
 mod stopwatch;
 mod table;

@@ -1,10 +1,26 @@
 //! What `tachy inspect` shows of a model under one sampler.
+//!
+//! The [page] follows a derivation by hand: the model's [declarations], the [potentials] with their
+//! gradients, and the time-changed [motion]. The same expressions can be [compiled] and evaluated.
 
 mod compiled;
+mod declarations;
+mod header;
+mod motion;
+mod page;
+mod potentials;
+#[cfg(test)]
+mod tests;
 
-use crate::dynamics::{Sampler, Transform};
+pub(crate) use header::{Options, VERSION as TEXT_VERSION};
+
+use crate::dynamics::{Derivation, Sampler, Transform};
 use crate::error::{Diagnostic, Error};
-use crate::model::Model;
+use crate::model::{Model, Role};
+use crate::symbolic::print::{Letter, Names, Notation, Sheet};
+use declarations::Declarations;
+use page::{Page, Section};
+use potentials::Potentials;
 
 /// A model, with the choices that decide its dynamics.
 #[derive(Clone, Copy)]
@@ -33,5 +49,55 @@ impl<'m> Inspection<'m> {
             return Err(Error::input(none.help("leave out `--refresh`")));
         }
         Ok(Self { model, sampler, transform, refresh })
+    }
+
+    /// The derivation. As text, this is what a snapshot stores.
+    pub fn text(&self, notation: Notation) -> String {
+        let options = Options {
+            sampler: Some(self.sampler),
+            refresh: self.refresh,
+            transform: self.transform,
+            constants: self.model.source.constants.clone(),
+            speed: self.model.source.speed.clone(),
+        };
+        self.page().written(&options.header(), notation)
+    }
+
+    fn page(&self) -> Page {
+        let model = self.model;
+        let derivation = Derivation::named(model, self.transform);
+        let names = model.definitions.iter().filter(|definition| definition.role != Role::Speed);
+        let mut sheet = Sheet::new(&derivation.graph, Names::new(names.map(|it| it.name.clone())));
+        let declarations = Declarations::new(model, &derivation, &mut sheet);
+        let potentials = Potentials::new(model, &derivation, &declarations, &mut sheet);
+
+        let lines = declarations.lines(model, &mut sheet);
+        let mut sections = vec![Section { title: "Model".to_owned(), lines }];
+        sections.extend(potentials.sections(&mut sheet));
+        let (symbols, slope) = (potentials.symbols(), potentials.brief_slope(&sheet));
+        sections.push(motion::section(self, &mut sheet, symbols, &declarations.coordinates, slope));
+        let first_axis = model.params.iter().find_map(|param| param.free.dims.first());
+        let first_letter = first_axis.map(|axis| Letter { len: axis.len, rank: 0 });
+        Page { names: sheet.names, first_letter, sections }
+    }
+}
+
+impl Model {
+    /// The derived dynamics under a sampler: the text that `tachy inspect` prints and
+    /// `tachy snapshot` stores. It is the same on every machine, so it suits a snapshot test.
+    ///
+    /// ```
+    /// use tachy::{ModelSource, Sampler};
+    ///
+    /// let model = ModelSource::text("const a = 0.3\nparam x\nU = x^2 / 2\ns = exp(a * U)").load()?;
+    /// let text = model.inspect(Sampler::Zigzag)?;
+    /// assert!(text.contains("W = U − log(s) = (1 − a)·U"));
+    /// # Ok::<(), tachy::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the sampler is for real params and the model's are discrete, or the other way round.
+    pub fn inspect(&self, sampler: Sampler) -> Result<String, Error> {
+        Ok(Inspection::new(self, Some(sampler), None, None)?.text(Notation::Text))
     }
 }
