@@ -115,7 +115,7 @@ fn formulas_read_as_people_write_them() {
         ("param p in (0, 1)\np ~ beta(2, 3)", "U = −3·log(1 − p) − 2·log(p) − log(12)"),
         ("param x\nlet z = (x - 1) / 2\nU = z^4 + z^2", "U = z⁴ + z²"),
         ("param x\nU = -log(0.3 * exp(x) + exp(-x))", "U = −log(0.3·exp(x) + exp(−x))"),
-        ("param x\nU = (x - 1)^2 / (x^2 + 2) - (1 - x) * x", "(x − 1)²/(x² + 2) − (1 − x)·x"),
+        ("param x\nU = (x - 1)^2 / (x^2 + 2) - (1 - x) * x", "U = u₁ − (1 − x)·x"),
         ("param x\nU = x^2 + (if x > 5 then inf else 0)", "U = x² + ∞·[x > 5]"),
         ("param x\nU = x^2 * 355 / 113", "U = 355·x²/113"),
         ("param v\nparam W\nU = v^2 + W^2", "dx[i]/dt = w[i]"),
