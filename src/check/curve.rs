@@ -116,10 +116,12 @@ impl Curve {
         (self.shape == Shape::Line && self.moves.len() == 1).then(|| self.moves[0].coordinate)
     }
 
-    /// Two points far along it, each with the log of the volume swept out as t doubles.
-    pub fn samples(&self, probe: &Probe<'_>) -> [(Vec<f64>, f64); 2] {
+    /// Two points far along it, each with the log of the volume swept out as t doubles. They
+    /// are `reach` times as far as is usually safe from overflow.
+    pub fn samples(&self, probe: &Probe<'_>, reach: f64) -> [(Vec<f64>, f64); 2] {
         let log = |Order([a, b, ..]): Order, t: f64| a * t + b * libm::log(t);
         (if self.is_logarithmic(probe) { [15.0, 30.0] } else { [1e5, 1e10] }).map(|t| {
+            let t = reach * t;
             let mut point = self.origin(probe).to_vec();
             for m in &self.moves {
                 point[m.coordinate] = m.from + m.by * libm::exp(log(m.scale, t));
@@ -144,12 +146,13 @@ impl Curve {
             }
             (Shape::Cone(_), moves) => format!("as {} goes far out", params(moves)),
             (Shape::Funnel, moves) => {
+                let followers = &moves[moves.partition_point(|m| m.scale == Order::T)..];
                 let how =
-                    if moves[1].scale.exceeds(Order::ONE) { "spreading" } else { "narrowing" };
+                    if followers[0].scale.exceeds(Order::ONE) { "spreading" } else { "narrowing" };
                 format!(
                     "as {}, with {} {how} in step",
                     destination(probe, &moves[0]),
-                    params(&moves[1..])
+                    params(followers)
                 )
             }
             (Shape::Pole(slot, _), _) => format!("near {}", probe.place(slot, self.origin(probe))),
@@ -208,10 +211,12 @@ pub(super) fn standard<'a>(probe: &'a Probe<'_>) -> impl Iterator<Item = Curve> 
     let locations = probe.tape.at(&probe.start);
     let locations = probe.tape.roots.locations.iter().map(|at| at.map_or(0.0, |at| locations[at]));
     let locations: Vec<f64> = locations.collect();
+    let products = products(probe, blocks.clone());
     let mut leads = first.clone();
     leads.sort_by_key(is_real);
     let funnels = leads.into_iter().flat_map(move |lead| funnels(probe, lead, &groups, &locations));
     (first.into_iter().flat_map(axes).chain(spheres).chain(shifts(probe, blocks)))
+        .chain(products)
         .chain(funnels)
         .chain(rest.flat_map(axes))
 }
@@ -241,6 +246,28 @@ fn shifts<'a>(probe: &'a Probe<'_>, blocks: Vec<Range<usize>>) -> impl Iterator<
     )
 }
 
+/// One array growing as another shrinks, which leaves their products alone: loadings and factors.
+fn products<'a>(
+    probe: &'a Probe<'_>,
+    mut arrays: Vec<Range<usize>>,
+) -> impl Iterator<Item = Curve> + 'a {
+    arrays.retain(|block| block.len() > 1 && probe.is_unbounded(block.start));
+    let count = arrays.len();
+    let pairs = (0..count).flat_map(move |i| (0..count).map(move |j| (i, j)));
+    pairs.filter(|(i, j)| i != j).map(move |(i, j)| {
+        let (large, small) = (arrays[i].clone(), arrays[j].clone());
+        let volume = Order::power(large.len() as f64 - 1.0 - small.len() as f64);
+        let shrink = |coordinate| Move {
+            coordinate,
+            from: 0.0,
+            by: probe.generic(),
+            scale: Order::power(-1.0),
+        };
+        let moves = large.map(|i| outward(probe, i, probe.generic())).chain(small.map(shrink));
+        Curve::new(Shape::Funnel, moves.collect(), volume)
+    })
+}
+
 /// The curves on which `lead` is a scale, or its log, or the log of a variance, for a group.
 fn funnels(probe: &Probe<'_>, lead: usize, groups: &[Vec<usize>], locations: &[f64]) -> Vec<Curve> {
     /// A model with more params than this has funnels among its first ones only.
@@ -255,7 +282,8 @@ fn funnels(probe: &Probe<'_>, lead: usize, groups: &[Vec<usize>], locations: &[f
     for mut group in groups.cloned().chain(partners) {
         group.retain(|&i| i != lead);
         let Some(&first) = group.first() else { continue };
-        for scale in rates.into_iter().chain(powers.clone()) {
+        let is_unbounded = |_: &Order| group.iter().all(|&i| probe.is_unbounded(i));
+        for scale in rates.into_iter().chain(powers.clone().filter(is_unbounded)) {
             let mut add = |centre: &dyn Fn(usize) -> f64, free: usize| {
                 let followers = || group.iter().map(|&i| (i, centre(i)));
                 let funnel = |side| Curve::funnel(probe, (lead, side), followers(), scale, free);

@@ -59,13 +59,7 @@ fn search<'s>(
     germ: fn(&Trace) -> &Germ,
 ) -> (Finding, Option<&'s Trace>) {
     let is_finite = |trace: &Trace| germ(trace).minus(&trace.curve.log_volume()).is_integrable();
-    // A density that is infinite all along a curve is one that floats could not hold.
-    let is_witness = |trace: &&Trace| {
-        trace.is_inside()
-            && is_finite(trace) == Some(false)
-            && germ(trace).as_number().is_none_or(f64::is_finite)
-    };
-    if let Some(trace) = survey.traces.iter().find(is_witness) {
+    if let Some(trace) = survey.traces.iter().find(|trace| trace.diverges(germ(trace))) {
         let reason = trace.divergence(probe, density, germ(trace));
         return (Finding::fails(reason).at(trace.curve.span(probe)), Some(trace));
     }

@@ -35,16 +35,17 @@ struct Budget {
 
 impl Budget {
     const LONGEST: usize = 12_000_000;
+    const MOST_WORK: usize = 400_000_000;
 
     fn first(model: &Model, effort: Effort) -> Self {
         let (length, rows, work, runs) = match effort {
             // A jump is worth more work than the rest, because a sampler would cross it in silence.
             Effort::Quick if regularity::has_step(model) => (1_000_000, 100, 300_000, 30),
             Effort::Quick => (50_000, 100, 300_000, 0),
-            Effort::Thorough => (Self::LONGEST / 4, 1000, 30_000_000, 80),
+            Effort::Thorough => (Self::LONGEST / 4, 1000, 30_000_000, 600),
         };
         // Fewer rows than unknowns would make every flat prior look improper.
-        let rows = rows + 4 * model.dimension.min(rows);
+        let rows = rows + 4 * model.dimension;
         Self { limits: Limits { length, rows }, work, runs }
     }
 
@@ -173,7 +174,7 @@ fn attempt(
     let Some(tape) = unroll(model, &graph, hierarchy, budget.limits)? else {
         return Ok(plain.finish(model, effort, TOO_LARGE));
     };
-    let work = budget.work + budget.runs * tape.ops.len();
+    let work = (budget.work + budget.runs * tape.ops.len()).min(Budget::MOST_WORK);
     let mut probe = Probe::new(hierarchy, &graph, &tape, effort, work);
     let judgement = if model.is_discrete() {
         if plain.target.is_none() || plain.floor.is_none() {

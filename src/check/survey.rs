@@ -4,7 +4,7 @@ use super::curve::{self, Curve, Shape};
 use super::descent::Descent;
 use super::germ::{Germ, Limit, Order};
 use super::probe::{Effort, Probe};
-use super::tape::{Allowance, Slot};
+use super::tape::Slot;
 use super::verdict::figure;
 
 /// The model along one curve.
@@ -27,6 +27,8 @@ pub(super) struct Survey {
     pub axes_seen: Vec<bool>,
     /// The way down U, where that was tried.
     pub descent: Option<Descent>,
+    /// The target was seen to be improper, which is all that a run needs to know.
+    is_over: bool,
 }
 
 impl Survey {
@@ -39,43 +41,48 @@ impl Survey {
             count: 0,
             axes_seen: vec![false; tape.dimension],
             descent: None,
+            is_over: false,
         };
-        survey.follow_all(probe, curve::standard(probe), probe.allowance());
-        let mut found = probe.poles(probe.allowance());
-        let is_thorough = probe.effort == Effort::Thorough;
         let has_speed = tape.number(roots.log_speed).is_none();
-        let wanted = [(roots.potential, is_thorough || !is_proper), (roots.base, has_speed)];
-        for (root, _) in wanted.into_iter().filter(|&(_, is_wanted)| is_wanted) {
+        let may_run_off = probe.effort == Effort::Thorough || !is_proper;
+        let wanted = [(roots.potential, may_run_off), (roots.base, has_speed)];
+        let wanted = wanted.into_iter().filter_map(|(root, is_wanted)| is_wanted.then_some(root));
+        // Each search is made only when its curves are asked for.
+        let ridges = wanted.clone().flat_map(|root| {
             let allowance = probe.allowance();
-            let ridges = [0.5, 1e9]
-                .into_iter()
-                .filter_map(|far| probe.ridge(root, &probe.start, far, allowance));
-            found.extend(ridges.flatten());
-            let descent = probe.minimise(root, &probe.start, None, probe.allowance());
-            found.extend(descent.iter().flat_map(|descent| probe.escapes(root, descent)));
-            survey.descent = survey.descent.or(descent);
+            let ridge = move |spread| probe.ridge(root, &probe.start, spread, allowance);
+            [0.5, 1e9].into_iter().filter_map(ridge).flatten()
+        });
+        survey.follow_all(probe, ridges);
+        survey.follow_all(probe, curve::standard(probe));
+        if !survey.is_over {
+            survey.follow_all(probe, probe.poles(probe.allowance()).into_iter());
         }
-        survey.follow_all(probe, found.into_iter(), probe.allowance());
+        for root in wanted {
+            if !survey.is_over
+                && let Some(descent) = probe.minimise(root, &probe.start, None, probe.allowance())
+            {
+                survey.follow_all(probe, probe.escapes(root, &descent).into_iter());
+                survey.descent.get_or_insert(descent);
+            }
+        }
         survey
     }
 
-    fn follow_all(
-        &mut self,
-        probe: &Probe<'_>,
-        curves: impl Iterator<Item = Curve>,
-        allowance: Allowance<'_>,
-    ) {
-        /// Up to this length a tape is cheap enough to follow every straight curve exactly.
-        const SHORT: usize = 60;
-        let (is_thorough, length) = (probe.effort == Effort::Thorough, probe.tape.ops.len());
-        for curve in curves.take_while(|_| allowance.affords(2)) {
+    fn follow_all(&mut self, probe: &Probe<'_>, mut curves: impl Iterator<Item = Curve>) {
+        let (allowance, length) = (probe.allowance(), probe.tape.ops.len());
+        // The longest tapes on which straight curves, and all curves, are worth following exactly.
+        let (straight, all) = if probe.effort == Effort::Quick { (60, 0) } else { (50_000, 6000) };
+        while !self.is_over
+            && allowance.affords(2)
+            && let Some(curve) = curves.next()
+        {
             self.count += 1;
             if let Some(i) = curve.axis() {
                 self.axes_seen[i] = true;
             }
-            let is_cheap = is_thorough && (curve.is_straight() || length < 100 * SHORT);
-            let is_exact = is_cheap || curve.is_computed || (curve.is_straight() && length < SHORT);
-            if is_exact || !is_plainly_harmless(probe, &curve) {
+            let is_cheap = length < if curve.is_straight() { straight } else { all };
+            if is_cheap || curve.is_computed || !is_plainly_harmless(probe, &curve) {
                 self.follow(probe, curve);
             }
         }
@@ -97,13 +104,15 @@ impl Survey {
                 }
             }
         }
-        self.traces.push(Trace {
+        let trace = Trace {
             curve,
             potential,
             log_speed: germs[roots.log_speed].clone(),
             base: germs[roots.base].clone(),
             refresh: roots.refresh.map(|slot| germs[slot].clone()),
-        });
+        };
+        self.is_over = probe.effort == Effort::Quick && trace.diverges(&trace.potential);
+        self.traces.push(trace);
     }
 
     /// The straight curves that stay where the density is positive.
@@ -125,6 +134,14 @@ impl Trace {
             Germ::Unknown => false,
             _ => true,
         }
+    }
+
+    /// Whether exp(−`germ`) has infinite mass along the curve's family. A germ that is −∞ all the
+    /// way is no witness: it may be a number that floats could not hold.
+    pub fn diverges(&self, germ: &Germ) -> bool {
+        self.is_inside()
+            && germ.as_number().is_none_or(f64::is_finite)
+            && germ.minus(&self.curve.log_volume()).is_integrable() == Some(false)
     }
 
     /// Why the integral of `density`, which is exp(−`germ`) along this curve, is infinite.
@@ -164,16 +181,20 @@ impl Trace {
 
 /// Whether floats show `root` to rise along a curve by more than the volume does.
 pub(super) fn seems_to_rise(probe: &Probe<'_>, curve: &Curve, root: Slot) -> bool {
-    let [near, far] = curve.samples(probe).map(|(x, volume)| probe.tape.at(&x)[root] - volume);
-    // Where it is undefined there is no density, and a rise can be lost in a large constant.
-    far.is_nan() || far == f64::INFINITY || far - near + 1e-9 * near.abs() > 0.5
+    let rises = |reach: f64| {
+        let [near, far] =
+            curve.samples(probe, reach).map(|(x, volume)| probe.tape.at(&x)[root] - volume);
+        // Where it is undefined there is no density, and a rise can be lost in a large constant.
+        far.is_nan() || far == f64::INFINITY || far - near + 1e-9 * near.abs() > 0.5
+    };
+    rises(1.0) || rises(6.0)
 }
 
 /// Whether floats alone show that every integrand falls steeply, and the speed does not.
 fn is_plainly_harmless(probe: &Probe<'_>, curve: &Curve) -> bool {
     let roots = &probe.tape.roots;
     let steep = if curve.is_logarithmic(probe) { 8.0 } else { 100.0 };
-    let [near, far] = curve.samples(probe).map(|(point, log_volume)| {
+    let [near, far] = curve.samples(probe, 1.0).map(|(point, log_volume)| {
         let values = probe.tape.at(&point);
         let sizes = roots.log_sizes.iter().map(|&size| 2.0 * values[size]);
         let factor = sizes.fold(values[roots.log_speed].max(0.0), f64::max);

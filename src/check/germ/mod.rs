@@ -177,6 +177,10 @@ impl From<Option<Series>> for Germ {
 impl Arithmetic for Germ {
     const COST: usize = 50;
 
+    fn cost(&self) -> usize {
+        if self.as_number().is_some() { 5 } else { Self::COST }
+    }
+
     fn number(x: f64) -> Self {
         Self::Number(x)
     }

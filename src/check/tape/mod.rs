@@ -41,6 +41,11 @@ pub(super) trait Arithmetic: Clone {
     /// The work of one operation, in operations on floats.
     const COST: usize;
 
+    /// The work of the operation that gave this value.
+    fn cost(&self) -> usize {
+        Self::COST
+    }
+
     fn number(x: f64) -> Self;
     fn unary(&self, op: Unary) -> Self;
     fn binary(&self, op: Binary, other: &Self) -> Self;
@@ -124,7 +129,7 @@ impl Tape {
         input: impl Fn(usize) -> T,
         mut visit: impl FnMut(Slot, &mut T),
     ) -> Values<T> {
-        self.charge(self.ops.len() * T::COST);
+        let mut work = 0;
         let mut values = Values(Vec::<T>::with_capacity(self.ops.len()));
         for (slot, &op) in (0..).zip(&self.ops) {
             let mut value = match op {
@@ -134,6 +139,7 @@ impl Tape {
                 Op::Binary(op, a, b) => values[a].binary(op, &values[b]),
                 Op::Select(condition, a, b) => values[condition].select(&values[a], &values[b]),
             };
+            work += value.cost();
             visit(slot, &mut value);
             values.0.push(value);
             if std::mem::needs_drop::<T>() {
@@ -142,6 +148,7 @@ impl Tape {
                 }
             }
         }
+        self.charge(work);
         values
     }
 

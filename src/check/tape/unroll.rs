@@ -82,8 +82,6 @@ struct Unroller<'a> {
     positions: Vec<(Axis, usize)>,
     /// For each placeholder, the recurrence that it stands for.
     recurrences: FxHashMap<Id, Id>,
-    /// The lengths of the params' dimensions, along which no sum is thinned.
-    param_lengths: Vec<usize>,
     is_thinned: bool,
     /// The entries that were asked for, which may be many more than the operations they gave.
     visits: usize,
@@ -105,7 +103,6 @@ impl<'a> Unroller<'a> {
             nodes: FxHashMap::default(),
             positions: Vec::new(),
             recurrences: FxHashMap::default(),
-            param_lengths: inputs.clone().flat_map(|x| x.dims.iter().map(|dim| dim.len)).collect(),
             is_thinned: false,
             visits: 0,
             ops: vec![Op::Coordinate; model.dimension],
@@ -260,8 +257,7 @@ impl<'a> Unroller<'a> {
     }
 
     fn reduce(&mut self, op: Reduction, axis: Axis, a: Id, id: Id) -> Slot {
-        let is_data = op == Reduction::Sum && !self.param_lengths.contains(&axis.len);
-        let is_long = is_data && axis.len / 2 > self.limits.rows;
+        let is_long = op == Reduction::Sum && axis.len / 2 > self.limits.rows;
         let count = if is_long { self.limits.rows } else { axis.len };
         let mut total = None;
         for k in 0..count {
