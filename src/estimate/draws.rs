@@ -22,6 +22,7 @@ pub(super) struct Draws {
     /// The time of the next tick.
     next: f64,
     /// For each stored position, the number of ticks up to its end. Strictly increasing.
+    /// Once shrunk it is empty, and each position covers one tick.
     ticks: Vec<u64>,
     positions: Vec<f64>,
 }
@@ -59,7 +60,10 @@ impl Draws {
         let mut stored = 0;
         (0..if total == 0 { 0 } else { n as u128 }).map(move |draw| {
             let tick = ((2 * draw + 1) * total / (2 * n as u128)) as u64;
-            while self.ticks[stored] <= tick {
+            if self.ticks.is_empty() {
+                stored = tick as usize;
+            }
+            while self.ticks.get(stored).is_some_and(|&end| end <= tick) {
                 stored += 1;
             }
             &self.positions[stored * self.dimension..][..self.dimension]
@@ -70,13 +74,16 @@ impl Draws {
     pub fn shrink(&mut self, n: usize) {
         let mut positions = Vec::with_capacity(n * self.dimension);
         self.select(n).for_each(|position| positions.extend_from_slice(position));
-        self.ticks = (1..=self.select(n).count() as u64).collect();
+        self.ticks = Vec::new();
         self.positions = positions;
         self.count = n;
     }
 
     fn total(&self) -> u64 {
-        self.ticks.last().copied().unwrap_or(0)
+        self.ticks
+            .last()
+            .copied()
+            .unwrap_or_else(|| (self.positions.len() / self.dimension.max(1)) as u64)
     }
 
     #[inline(never)]
