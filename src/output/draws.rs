@@ -42,7 +42,7 @@ pub(super) fn write_row(file: &mut dyn Write, values: impl Iterator<Item = f64>)
 }
 
 /// What Stan's readers want to know of a chain. They require all of it but `id` to be the same for
-/// every chain, so the warm-up, whose length is each chain's own, is given as no draws.
+/// every chain, and cmdstanpy 1 refuses a warm-up of 0; so that, which is never saved, is given as 1.
 struct Config {
     model: String,
     draws: usize,
@@ -55,7 +55,7 @@ impl Config {
     fn write_comments(&self, file: &mut dyn Write) -> io::Result<()> {
         let Self { model, draws, algorithm, seed, id } = self;
         writeln!(file, "# format = {FORMAT}\n# model = {model}\n# method = sample")?;
-        writeln!(file, "# num_samples = {draws}\n# num_warmup = 0\n# save_warmup = 0\n# thin = 1")?;
+        writeln!(file, "# num_samples = {draws}\n# num_warmup = 1\n# save_warmup = 0\n# thin = 1")?;
         writeln!(file, "# algorithm = {algorithm}\n# id = {id}\n# seed = {seed}")
     }
 
@@ -72,7 +72,7 @@ impl Config {
                 "value": "sample",
                 "sample": {
                     "num_samples": self.draws,
-                    "num_warmup": 0,
+                    "num_warmup": 1,
                     "save_warmup": false,
                     "thin": 1,
                     "algorithm": self.algorithm,
