@@ -20,7 +20,7 @@ use crate::estimate::Record;
 use crate::model::Model;
 use crate::sampler::Work;
 
-/// Raise this when a [`Chain`] of an earlier release would still decode, but mean something else.
+/// Raise this when a [`Chain`] changes after a release: an old one may decode and yet mean something else.
 const STATE_VERSION: u32 = 1;
 
 #[derive(Serialize, Deserialize)]

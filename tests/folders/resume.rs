@@ -1,0 +1,127 @@
+//! However a run is broken off, it ends with the bits of one that was not.
+//!
+//! The moments are drawn from a seed, but where a run then stands is up to the machine. The result
+//! must be the same wherever that is.
+
+use std::fs;
+use std::thread::sleep;
+use std::time::Instant;
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::harness::{Scratch, wait_until};
+
+/// Runs a command once unbroken, and once with signals at random moments of it and of its resumes.
+fn survives_signals(scratch: &Scratch, name: &str, command: &str, seed: u64) {
+    let (whole, began) = (format!("{name}-whole"), Instant::now());
+    scratch.succeeds(&format!("{command} --seed 1 --out {whole}"));
+    let (length, mut rng) = (began.elapsed(), Xoshiro256PlusPlus::seed_from_u64(seed));
+
+    let mut running = scratch.start(&format!("{command} --seed 1 --out {name}"));
+    scratch.wait_for(&format!("{name}/run.bin"), 0);
+    for signal in ["TERM", "KILL", "INT", "TERM", "KILL"] {
+        sleep(length.mul_f64(rng.random_range(0.0..0.4)));
+        let ended = running.stop(signal);
+        assert!(matches!(ended.code, None | Some(0 | 130)), "{name}: {ended:?}");
+        running = scratch.start(&format!("resume {name} --threads {}", rng.random_range(1..=2)));
+    }
+    let ended = running.wait();
+    assert!(ended.code == Some(0) && !ended.stderr.contains("run again"), "{name}: {ended:?}");
+    scratch.assert_same(&whole, name);
+}
+
+#[test]
+fn every_sampler_survives_signals() {
+    let scratch = Scratch::new();
+    for (seed, (name, command)) in (0..).zip(scratch.samplers()) {
+        let command = format!("{command} --chains 2 --warmup 1e4 --steps 2e4 --draws 50");
+        survives_signals(&scratch, &name, &command, seed);
+    }
+}
+
+#[test]
+fn every_deterministic_budget_and_output_survives_signals() {
+    let variants = [
+        ("default", ""),
+        ("ess", "--ess 8000 --sampler bps"),
+        ("time", "--time 3000 --sampler zigzag"),
+        ("skeleton", "--steps 5000 --sampler bps --skeleton"),
+        ("jump", "--steps 2e4 --sampler zigzag --estimator jump --lag 0.5"),
+        ("overrides", "--steps 2e4 --sampler zigzag --set a=0.3 --speed '2 + a * tanh(mu)'"),
+        ("many", "--steps 500 --warmup 200 --sampler zigzag --chains 64"),
+    ];
+    let scratch = Scratch::new();
+    for (seed, (name, flags)) in (100..).zip(variants) {
+        survives_signals(&scratch, name, &format!("run model.tachy --draws 50 {flags}"), seed);
+    }
+}
+
+#[test]
+fn a_signal_prints_the_estimates_so_far_and_saves_them() {
+    let (scratch, run) = (Scratch::new(), "run model.tachy --sampler zigzag --seed 1 --skeleton");
+    let running = scratch.start(&format!("{run} --steps 1e15 --out broken --json"));
+    scratch.wait_for("broken/skeleton/chain_1.csv", 10_000);
+    let ended = running.stop("INT");
+    let printed = ended.json();
+    assert_eq!((ended.code, &printed["complete"]), (Some(130), &false.into()));
+    assert!(printed["estimates"]["mu"]["mean"].is_f64());
+    assert!(ended.stderr.contains("tachy resume broken"));
+    assert_eq!(printed, scratch.summary("broken"));
+
+    let steps = printed["work"]["steps"].as_u64().unwrap() + 10;
+    scratch.succeeds(&format!("{run} --steps {steps} --out whole"));
+    for input in ["model.tachy", "model.csv"] {
+        fs::remove_file(scratch.path(input)).unwrap();
+    }
+    fs::rename(scratch.path("broken"), scratch.path("moved")).unwrap();
+    scratch.succeeds(&format!("resume moved --steps {steps}"));
+    scratch.assert_same("whole", "moved");
+}
+
+#[test]
+fn an_endless_warm_up_is_checkpointed_and_can_be_stopped() {
+    let (scratch, run) = (Scratch::new(), "run model.tachy --warmup 1e15 --threads 1 --json");
+    let running = [scratch.start(&format!("{run} --out saved")), scratch.start(run)];
+    scratch.wait_for("saved/checkpoint.bin", 0);
+    let checkpoint = || fs::read(scratch.path("saved/checkpoint.bin")).unwrap();
+    let first = checkpoint();
+    wait_until(|| checkpoint() != first);
+    for ended in running.map(|running| running.stop("TERM")) {
+        assert_eq!((ended.code, &ended.json()["complete"]), (Some(130), &false.into()));
+        assert_eq!(ended.json()["work"]["steps"], 0);
+    }
+}
+
+#[test]
+fn an_extended_run_is_the_run_of_that_many_steps() {
+    let scratch = Scratch::new();
+    // The flags of both runs, the first budget, the last, and whether the chains must start again.
+    let cases = [
+        ("--skeleton", "--steps 300", 1000, false),
+        ("--skeleton --chains 64 --warmup 50", "--steps 100", 300, true),
+        ("", "--ess 100", 30_000, false),
+        ("", "--ess 1500", 30_000, true),
+        ("--skeleton", "--time 20", 1000, true),
+        ("--warmup 1e5 --chains 1", "--seconds 1e-6", 1000, true),
+    ];
+    for (k, (flags, budget, steps, restarts)) in cases.into_iter().enumerate() {
+        let run = format!("run model.tachy --sampler zigzag --seed 2 --draws 20 {flags}");
+        scratch.succeeds(&format!("{run} {budget} --out short{k}"));
+        let ended = scratch.succeeds(&format!("resume short{k} --steps {steps}"));
+        assert_eq!(ended.stderr.contains("run again"), restarts, "{flags} {budget}");
+        scratch.succeeds(&format!("{run} --steps {steps} --out long{k}"));
+        scratch.assert_same(&format!("long{k}"), &format!("short{k}"));
+    }
+    scratch.refuses("resume short0 --steps 999", "at least 1000");
+}
+
+#[test]
+fn resuming_a_finished_run_changes_nothing() {
+    let scratch = Scratch::new();
+    let run = scratch.succeeds("run model.tachy --seconds 0.05 --threads 1 --out done --json");
+    for threads in [1, 4] {
+        let resumed = scratch.succeeds(&format!("resume done --json --threads {threads}"));
+        assert_eq!(resumed.json(), run.json());
+    }
+}
