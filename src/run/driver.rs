@@ -160,6 +160,11 @@ impl<'m> Run<'m> {
         }
     }
 
+    /// What each chain has found.
+    pub fn records(&self) -> &[Record] {
+        &self.records
+    }
+
     pub fn progress(&self) -> Progress {
         let share = |(chain, record): (&Chain, &Record)| match self.plan.options.budget {
             Budget::Time(time) => record.log_clock().exp() / time,
@@ -167,7 +172,7 @@ impl<'m> Run<'m> {
             Budget::Steps(steps) => chain.work.steps as f64 / steps as f64,
             Budget::Default | Budget::Ess(_) => chain.work.steps as f64 / self.goal.projected,
         };
-        let shares = self.chains.iter().zip(&self.records).map(|pair| share(pair).min(1.0));
+        let shares = self.chains.iter().zip(self.records()).map(|pair| share(pair).min(1.0));
         let steps = self.chains.iter().map(|chain| chain.work.steps).sum();
         let done = shares.sum::<f64>() / self.chains.len() as f64;
         Progress { is_warming_up: steps == 0, done, steps }

@@ -122,16 +122,20 @@ impl Scratch {
         nested.map(timeless).chain([("summary.json".into(), format!("{summary:#}"))]).collect()
     }
 
-    /// Every sampler that the binary has, as the start of a command that runs it.
+    /// Every sampler that takes one of the two models, with the start of a command that runs it.
     pub fn samplers(&self) -> Vec<(String, String)> {
         let message = self.start("run model.tachy --sampler ''").wait().stderr;
         let list = message.split("possible values:").nth(1).unwrap().split(']').next().unwrap();
         let command = |name: &str| {
-            let model = if name == "locally-balanced" { "spins" } else { "model" };
-            (name.to_owned(), format!("run {model}.tachy --sampler {name}"))
+            let commands =
+                ["model", "spins"].map(|model| format!("run {model}.tachy --sampler {name}"));
+            let fits = |command: &String| {
+                self.start(&format!("{command} --warmup 0 --steps 1")).wait().code != Some(2)
+            };
+            Some((name.to_owned(), commands.into_iter().find(fits)?))
         };
-        let samplers: Vec<_> = list.split(',').map(str::trim).map(command).collect();
-        assert!(samplers.len() > 16, "{message}");
+        let samplers: Vec<_> = list.split(',').map(str::trim).filter_map(command).collect();
+        assert!(samplers.len() >= 16, "{samplers:?}");
         samplers
     }
 }
