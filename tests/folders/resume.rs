@@ -5,7 +5,7 @@
 
 use std::fs;
 use std::thread::sleep;
-use std::time::Instant;
+use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -14,16 +14,25 @@ use crate::harness::{Scratch, wait_until};
 
 /// Runs a command once unbroken, and once with signals at random moments of it and of its resumes.
 fn survives_signals(scratch: &Scratch, name: &str, command: &str, seed: u64) {
-    let (whole, began) = (format!("{name}-whole"), Instant::now());
+    let whole = format!("{name}-whole");
     scratch.succeeds(&format!("{command} --seed 1 --out {whole}"));
-    let (length, mut rng) = (began.elapsed(), Xoshiro256PlusPlus::seed_from_u64(seed));
+    let seconds = |phase: &str| scratch.summary(&whole)["seconds"][phase].as_f64().unwrap();
+    let length = Duration::from_secs_f64(seconds("warmup") + seconds("sampling"));
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let checkpoint = scratch.path(name).join("checkpoint.bin");
+    let saved_at = || checkpoint.metadata().and_then(|file| file.modified()).ok();
 
-    let mut running = scratch.start(&format!("{command} --seed 1 --out {name}"));
-    scratch.wait_for(&format!("{name}/run.bin"), 0);
+    let (mut before, mut running) =
+        (None, scratch.start(&format!("{command} --seed 1 --out {name}")));
     for signal in ["TERM", "KILL", "INT", "TERM", "KILL"] {
-        sleep(length.mul_f64(rng.random_range(0.0..0.4)));
+        // Each process saves before it samples. A kill may also find it still opening the folder.
+        if signal != "KILL" {
+            wait_until(|| saved_at() != before);
+        }
+        sleep(length.mul_f64(rng.random_range(0.0..0.3)));
         let ended = running.stop(signal);
         assert!(matches!(ended.code, None | Some(0 | 130)), "{name}: {ended:?}");
+        before = saved_at();
         running = scratch.start(&format!("resume {name} --threads {}", rng.random_range(1..=2)));
     }
     let ended = running.wait();
@@ -35,7 +44,7 @@ fn survives_signals(scratch: &Scratch, name: &str, command: &str, seed: u64) {
 fn every_sampler_survives_signals() {
     let scratch = Scratch::new();
     for (seed, (name, command)) in (0..).zip(scratch.samplers()) {
-        let command = format!("{command} --chains 2 --warmup 1e4 --steps 2e4 --draws 50");
+        let command = format!("{command} --chains 2 --warmup 2e4 --steps 4e4 --draws 50");
         survives_signals(&scratch, &name, &command, seed);
     }
 }
