@@ -19,14 +19,17 @@ pub(super) struct Emitter<'a, 'b> {
     pub memory: Memory,
     /// The scalars computed so far, by node and position: one map for each enclosing loop.
     pub scopes: Vec<FxHashMap<(Id, Vec<Count>), Value>>,
-    /// Where each stream that goes straight to the output starts there.
+    /// The pairs computed so far; none for one that is being computed.
+    pub pairs: FxHashMap<[Id; 2], Option<Value>>,
+    /// For each array that is computed straight into the output, the piece that it is.
     pub pinned: FxHashMap<Id, usize>,
 }
 
 pub(super) fn emit(graph: &Graph, plan: &Plan, code: &mut Code<'_>) -> Emitted<Memory> {
     let (memory, scopes, pinned) =
         (Memory::default(), vec![FxHashMap::default()], FxHashMap::default());
-    let mut emitter = Emitter { graph, plan, code, memory, scopes, pinned };
+    let mut emitter =
+        Emitter { graph, plan, code, memory, scopes, pairs: FxHashMap::default(), pinned };
     emitter.pin_outputs()?;
     for (slot, tasks) in &plan.loops {
         for &task in tasks {

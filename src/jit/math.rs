@@ -1,16 +1,17 @@
 //! The instructions for scalar arithmetic.
 //!
-//! A scalar is held in both lanes of a vector. That costs nothing, and gives constants as memory
+//! A scalar is held in both lanes of a vector, unless it is one of a pair. That costs nothing, and gives constants as memory
 //! operands, selection without a branch, and integer operations on a float's bits.
 
 use std::f64::consts::LOG2_E;
 
 use cranelift_codegen::ir::condcodes::FloatCC;
-use cranelift_codegen::ir::types::{F64X2, I64X2};
-use cranelift_codegen::ir::{ConstantData, InstBuilder, MemFlagsData, Type, Value};
+use cranelift_codegen::ir::types::{F64X2, I8X16, I64X2};
+use cranelift_codegen::ir::{ConstantData, Endianness, InstBuilder, MemFlagsData, Type, Value};
 
 use super::code::Code;
 use crate::numeric::{Binary, Unary, kernels};
+use crate::symbolic::Node;
 
 /// The comparison that an operation makes, if it is one.
 pub(super) fn comparison(op: Binary) -> Option<FloatCC> {
@@ -22,15 +23,42 @@ pub(super) fn comparison(op: Binary) -> Option<FloatCC> {
     }
 }
 
+/// Whether a node is arithmetic that needs no call, and so treats its lanes apart.
+pub(super) fn is_inlined(node: &Node) -> bool {
+    use Unary::*;
+    match node {
+        Node::Unary(op, _) => matches!(op, Neg | Abs | Square | Sqrt | Sign | Exp | Sigmoid),
+        Node::Binary(op, ..) => !matches!(op, Binary::Pow | Binary::LogAddExp),
+        _ => matches!(node, Node::Select(..)),
+    }
+}
+
 impl Code<'_> {
     pub fn number(&mut self, value: f64) -> Value {
-        let bytes = [value.to_le_bytes(); 2].concat();
+        self.numbers([value; 2])
+    }
+
+    /// The vector of these two among the four lanes of `a` and `b`.
+    pub fn shuffle(&mut self, a: Value, b: Value, lanes: [u8; 2]) -> Value {
+        let bytes: Vec<u8> = lanes.iter().flat_map(|lane| 8 * lane..8 * lane + 8).collect();
+        let mask = self.builder.func.dfg.immediates.push(ConstantData::from(bytes));
+        let (a, b) = (self.cast(I8X16, a), self.cast(I8X16, b));
+        let shuffled = self.builder.ins().shuffle(a, b, mask);
+        self.cast(F64X2, shuffled)
+    }
+
+    pub fn numbers(&mut self, values: [f64; 2]) -> Value {
+        let bytes = values.map(f64::to_le_bytes).concat();
         let constant = self.builder.func.dfg.constants.insert(ConstantData::from(bytes));
         self.builder.ins().vconst(F64X2, constant)
     }
 
     fn cast(&mut self, to: Type, value: Value) -> Value {
-        self.builder.ins().bitcast(to, MemFlagsData::new(), value)
+        self.builder.ins().bitcast(
+            to,
+            MemFlagsData::new().with_endianness(Endianness::Little),
+            value,
+        )
     }
 
     /// All ones where the comparison holds.

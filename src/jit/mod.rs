@@ -12,6 +12,7 @@ mod expand;
 mod math;
 mod memory;
 mod module;
+mod pairs;
 mod scalar;
 mod schedule;
 #[cfg(test)]
@@ -83,8 +84,8 @@ impl Function {
         let ids = fold(graph, &roots, &folded)?;
         let ids = expand::expand(&folded, &ids, &expanded);
         let dims = outputs.iter().filter(|array| array.entries() > 0).map(|array| &array.dims);
-        let pieces = unroll::unroll(&expanded, ids.into_iter().zip(dims), &unrolled);
-        let plan = schedule::schedule(&unrolled, pieces);
+        let (pieces, pairs) = unroll::unroll(&expanded, ids.into_iter().zip(dims), &unrolled);
+        let plan = schedule::schedule(&unrolled, pieces, pairs);
         let (native, memory, text) =
             Native::compile(listing, |code| emit::emit(&unrolled, &plan, code))?;
         let function = Self {

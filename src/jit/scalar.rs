@@ -18,6 +18,14 @@ use crate::symbolic::{Axes, Axis, Cursor, Expr, Id, Node, Reduction, deep};
 /// Within a recurrence, axes up to this length are written out.
 const WRITTEN_OUT: usize = 4;
 
+/// What goes in each lane of a vector. For a plain scalar the two are the same.
+type Lanes<'a> = [Expr<'a>; 2];
+
+/// Operand `k` of each lane.
+fn operands(pair: Lanes<'_>, k: usize) -> Lanes<'_> {
+    pair.map(|expr| expr.graph.expr(expr.node().operands()[k]))
+}
+
 impl<'a> Emitter<'a, '_> {
     /// The entry of `expr` at a position.
     pub fn scalar(&mut self, expr: Expr<'a>, at: &Position) -> Emitted<Value> {
@@ -52,15 +60,18 @@ impl<'a> Emitter<'a, '_> {
                 let address = self.code.entry(&place, at);
                 Ok(self.code.load(address))
             }
-            Node::Unary(op, a) => {
-                let a = self.scalar(graph.expr(a), at)?;
-                Ok(self.code.unary(op, a))
-            }
-            Node::Binary(op, a, b) => self.binary(op, graph.expr(a), graph.expr(b), at),
-            Node::Select(condition, a, b) => {
-                let (a, b) = (self.scalar(graph.expr(a), at)?, self.scalar(graph.expr(b), at)?);
-                let mask = self.condition(graph.expr(condition), at)?;
-                Ok(self.code.select(mask, a, b))
+            Node::Unary(..) | Node::Binary(..) | Node::Select(..) => {
+                match self.plan.pairs.of(expr.id) {
+                    // One of a pair may be an operand of the other.
+                    Some(pair) if self.pairs.get(&pair) != Some(&None) => {
+                        let (both, lane) = (
+                            self.lanes(pair.map(|id| graph.expr(id)), at)?,
+                            u8::from(pair[1] == expr.id),
+                        );
+                        Ok(self.code.shuffle(both, both, [lane; 2]))
+                    }
+                    _ => self.operation([expr; 2], at),
+                }
             }
             Node::Reduce(op, axis, a) => self.reduce(op, axis, graph.expr(a), at),
             Node::Stack(axis, entries) => self.entry_of_stack(&entries, at.along(axis), at),
@@ -71,38 +82,86 @@ impl<'a> Emitter<'a, '_> {
         }
     }
 
-    fn binary(&mut self, op: Binary, a: Expr<'a>, b: Expr<'a>, at: &Position) -> Emitted<Value> {
-        // A closed product with axes was computed by a kernel.
-        let factors =
-            |e: Expr<'a>| self.factors(e).filter(|_| e.facts().open || e.axes().is_empty());
+    /// Two scalars, each in a lane.
+    fn lanes(&mut self, pair: Lanes<'a>, at: &Position) -> Emitted<Value> {
+        let ids = pair.map(|expr| expr.id);
+        match (pair.map(Expr::literal), self.pairs.get(&ids)) {
+            _ if ids[0] == ids[1] => self.scalar(pair[0], at),
+            ([Some(a), Some(b)], _) => Ok(self.code.numbers([a, b])),
+            (_, Some(&Some(value))) => Ok(value),
+            (_, state) => {
+                let value = if state.is_none() && self.plan.pairs.contains(ids) {
+                    self.pairs.insert(ids, None);
+                    deep(|| self.operation(pair, at))?
+                } else {
+                    let (a, b) = (self.scalar(pair[0], at)?, self.scalar(pair[1], at)?);
+                    self.code.shuffle(a, b, [0, 2])
+                };
+                self.pairs.insert(ids, Some(value));
+                Ok(value)
+            }
+        }
+    }
+
+    /// One operation, on the operands of each lane.
+    fn operation(&mut self, pair: Lanes<'a>, at: &Position) -> Emitted<Value> {
+        let operand = |k| operands(pair, k);
+        match pair[0].node() {
+            Node::Unary(op, _) => {
+                let a = self.lanes(operand(0), at)?;
+                Ok(self.code.unary(op, a))
+            }
+            Node::Binary(op, ..) => self.binary(op, operand(0), operand(1), at),
+            _ => {
+                let (a, b) = (self.lanes(operand(1), at)?, self.lanes(operand(2), at)?);
+                let mask = self.condition(operand(0), at)?;
+                Ok(self.code.select(mask, a, b))
+            }
+        }
+    }
+
+    /// Whether both lanes are one operation that is computed here, and not by a kernel.
+    fn is_operation(&self, pair: Lanes<'a>) -> bool {
+        let is_here = pair[0].facts().open || kind(pair[0]) == Kind::Scalar;
+        is_here && (pair[0] == pair[1] || self.plan.pairs.contains(pair.map(|expr| expr.id)))
+    }
+
+    fn binary(&mut self, op: Binary, a: Lanes<'a>, b: Lanes<'a>, at: &Position) -> Emitted<Value> {
+        let factors = |pair: Lanes<'a>| {
+            let [x, y] = [
+                self.factors(pair[0]).filter(|_| self.is_operation(pair))?,
+                self.factors(pair[1])?,
+            ];
+            Some([[x[0], y[0]], [x[1], y[1]]])
+        };
         let (product, addend, negated) = match (op, factors(a), factors(b)) {
             (Binary::Add, _, Some(product)) => (product, a, [false, false]),
             (Binary::Add, Some(product), _) => (product, b, [false, false]),
             (Binary::Sub, _, Some(product)) => (product, a, [true, false]),
             (Binary::Sub, Some(product), _) => (product, b, [false, true]),
             _ => {
-                let (a, b) = (self.scalar(a, at)?, self.scalar(b, at)?);
+                let (a, b) = (self.lanes(a, at)?, self.lanes(b, at)?);
                 return Ok(self.code.binary(op, a, b));
             }
         };
         let (c, x, y) =
-            (self.scalar(addend, at)?, self.scalar(product[0], at)?, self.scalar(product[1], at)?);
+            (self.lanes(addend, at)?, self.lanes(product[0], at)?, self.lanes(product[1], at)?);
         let [x, c] = [(x, negated[0]), (c, negated[1])].map(|(value, negated)| {
             if negated { self.code.unary(Unary::Neg, value) } else { value }
         });
         Ok(self.code.mul_add(x, y, c))
     }
 
-    /// All ones where `expr` is not 0.
-    fn condition(&mut self, expr: Expr<'a>, at: &Position) -> Emitted<Value> {
-        let direct = match expr.node() {
-            Node::Binary(op, a, b) if expr.facts().open || kind(expr) == Kind::Scalar => {
-                comparison(op).map(|test| (test, self.graph.expr(a), self.graph.expr(b)))
+    /// All ones in a lane that is not 0.
+    fn condition(&mut self, pair: Lanes<'a>, at: &Position) -> Emitted<Value> {
+        let direct = match pair[0].node() {
+            Node::Binary(op, ..) if self.is_operation(pair) => {
+                comparison(op).map(|test| (test, operands(pair, 0), operands(pair, 1)))
             }
             _ => None,
         };
-        let (test, a, b) = direct.unwrap_or((FloatCC::NotEqual, expr, expr.constant(0.0)));
-        let (a, b) = (self.scalar(a, at)?, self.scalar(b, at)?);
+        let (test, a, b) = direct.unwrap_or((FloatCC::NotEqual, pair, [pair[0].constant(0.0); 2]));
+        let (a, b) = (self.lanes(a, at)?, self.lanes(b, at)?);
         Ok(self.code.mask(test, a, b))
     }
 

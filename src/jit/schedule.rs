@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::pairs::Pairs;
 use super::unroll::Piece;
 use crate::numeric::{Binary, Unary};
 use crate::symbolic::{Axes, Expr, Graph, Id, Node, entries, placed};
@@ -64,6 +65,7 @@ pub(super) type Slot = (usize, Axes);
 
 pub(super) struct Plan {
     pub pieces: Vec<Piece>,
+    pub pairs: Pairs,
     pub loops: BTreeMap<Slot, Vec<Task>>,
     /// The loop that computes each stream.
     pub home: FxHashMap<Id, Slot>,
@@ -123,7 +125,7 @@ fn piece_domain(piece: &Piece) -> Axes {
     piece.dims.iter().copied().filter(|&axis| piece.cursor.get(axis).is_none()).collect()
 }
 
-pub(super) fn schedule(graph: &Graph, pieces: Vec<Piece>) -> Plan {
+pub(super) fn schedule(graph: &Graph, pieces: Vec<Piece>, mut pairs: Pairs) -> Plan {
     let all = graph.reachable(pieces.iter().map(|piece| piece.id), |expr| !expr.is_fixed());
     let mut uses = FxHashMap::default();
     let operands = all
@@ -141,8 +143,12 @@ pub(super) fn schedule(graph: &Graph, pieces: Vec<Piece>) -> Plan {
         let stage = sources(expr).into_iter().map(|id| stages.readable(id, domain.as_ref())).max();
         stages.earliest.insert(expr.id, stage.unwrap_or(0));
     }
+    pairs.retain(|[a, b]| {
+        stages.earliest.get(&a).is_some_and(|stage| stages.earliest.get(&b) == Some(stage))
+    });
     let plan = Plan {
         pieces,
+        pairs,
         uses,
         loops: BTreeMap::new(),
         home: FxHashMap::default(),

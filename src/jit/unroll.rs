@@ -3,8 +3,11 @@
 //! A small model becomes scalars alone. In a large one, the few columns of an array with many rows
 //! become separate vectors, which one loop over the rows can then fuse.
 
+use std::cell::RefCell;
+
 use rustc_hash::FxHashMap;
 
+use super::pairs::Pairs;
 use crate::numeric::Binary;
 use crate::symbolic::{Axes, Axis, Cursor, Dims, Expr, Graph, Id, Node};
 use crate::symbolic::{clamp_index, entries, placed};
@@ -28,11 +31,17 @@ pub(super) fn unroll<'a>(
     graph: &Graph,
     outputs: impl Iterator<Item = (Id, &'a Dims)> + Clone,
     into: &Graph,
-) -> Vec<Piece> {
+) -> (Vec<Piece>, Pairs) {
     let order = graph.reachable(outputs.clone().map(|(id, _)| id), |_| true);
     let limit = choose_limit(graph, &order);
-    let mut pass =
-        Unroller { graph, into, limit, pieces: FxHashMap::default(), whole: FxHashMap::default() };
+    let mut pass = Unroller {
+        graph,
+        into,
+        limit,
+        pieces: FxHashMap::default(),
+        whole: FxHashMap::default(),
+        pairs: RefCell::default(),
+    };
     order.into_iter().for_each(|id| pass.visit(id));
 
     let (mut pieces, mut offset) = (Vec::new(), 0);
@@ -43,7 +52,7 @@ pub(super) fn unroll<'a>(
         pieces.extend(Cursor::all(&short).map(piece));
         offset += entries(dims);
     }
-    pieces
+    (pieces, pass.pairs.into_inner())
 }
 
 /// The greatest length up to which all axes can be unrolled within the budget.
@@ -72,6 +81,7 @@ struct Unroller<'g> {
     pieces: FxHashMap<Id, Vec<Id>>,
     /// The nodes that also exist with all their axes: arrays in memory, and the insides of recurrences.
     whole: FxHashMap<Id, Id>,
+    pairs: RefCell<Pairs>,
 }
 
 impl<'g> Unroller<'g> {
@@ -110,10 +120,16 @@ impl<'g> Unroller<'g> {
         }
         if !open {
             let short = self.short(&self.graph.axes(id));
-            let pieces = match &node {
+            let pieces: Vec<Id> = match &node {
                 Node::Scatter { source, over, to } => self.scatter(&short, *source, over, to),
                 _ => Cursor::all(&short).map(|cursor| self.piece(id, &node, &cursor).id).collect(),
             };
+            for row in pieces.chunks(short.last().map_or(1, |axis| axis.len.max(1))) {
+                row.as_chunks()
+                    .0
+                    .iter()
+                    .for_each(|pair| self.pairs.get_mut().join(pair.map(|id| self.into.expr(id))));
+            }
             self.pieces.insert(id, pieces);
         }
     }
@@ -130,7 +146,7 @@ impl<'g> Unroller<'g> {
             Node::Reduce(op, axis, a) if axis.len <= self.limit => {
                 let terms: Vec<_> =
                     (0..axis.len).map(|k| self.at(*a, &cursor.clone().with(*axis, k))).collect();
-                combine(op.operation(), &terms)
+                self.combine(op.operation(), &terms)
             }
             Node::Stack(axis, items) if axis.len <= self.limit => {
                 self.at(items[cursor.offset(&[*axis])], cursor)
@@ -175,17 +191,21 @@ impl<'g> Unroller<'g> {
         }
         let total = |terms: &Vec<Expr<'g>>| match terms.is_empty() {
             true => self.into.constant(0.0).id,
-            false => combine(Binary::Add, terms).id,
+            false => self.combine(Binary::Add, terms).id,
         };
         bins.iter().map(total).collect()
     }
-}
 
-/// Short chains let products fuse with sums, and a tree of them lets the chains run side by side.
-fn combine<'g>(op: Binary, terms: &[Expr<'g>]) -> Expr<'g> {
-    if terms.len() <= 5 || !terms[0].axes().is_empty() {
-        return terms[1..].iter().fold(terms[0], |total, &term| total.binary(op, term));
+    /// The even and the odd terms make two chains, which pair up.
+    fn combine(&self, op: Binary, terms: &[Expr<'g>]) -> Expr<'g> {
+        let apply = |total: Expr<'g>, &term: &Expr<'g>| total.binary(op, term);
+        let (pairs, rest) = terms.as_chunks::<2>();
+        if pairs.len() < 2 || !terms[0].axes().is_empty() {
+            return terms[1..].iter().fold(terms[0], apply);
+        }
+        let chains = [0, 1]
+            .map(|lane| pairs[1..].iter().map(|pair| &pair[lane]).fold(pairs[0][lane], apply));
+        self.pairs.borrow_mut().join(chains);
+        chains[1..].iter().chain(rest).fold(chains[0], apply)
     }
-    let (left, right) = terms.split_at(terms.len() / 2);
-    combine(op, left).binary(op, combine(op, right))
 }

@@ -80,7 +80,10 @@ impl Subject {
                     *r = if path == Path::Curved { 0.2 * size * r.abs() } else { 0.0 }
                 });
                 self.check_point(&window[..d], rng, tally);
-                self.check_band(&bands.evaluate(&window).unwrap(), &window, rng, tally);
+                let padding = vec![f64::NAN; Derivation::band_stride(d) - d];
+                let input: Vec<f64> =
+                    window.chunks(d).flat_map(|row| [row, &padding].concat()).collect();
+                self.check_band(&bands.evaluate(&input).unwrap(), &window, rng, tally);
             }
         }
     }
