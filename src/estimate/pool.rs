@@ -1,7 +1,9 @@
 //! What the batches of all chains say together: means, standard errors and a split R-hat.
 //!
-//! Chains are pooled as the ratio of their pooled sums, so each counts by its time on X's clock.
-//! An average of the chains' own ratios would keep the bias of one short chain, however many ran.
+//! A few chains count by their work. Each has tuned a unit of time for itself, and the one that
+//! moves slowest must not count the most. Many chains count by their time on X's clock, as the ratio
+//! of their pooled sums: an average of their own ratios would keep the bias of one short chain,
+//! however many ran.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -13,6 +15,9 @@ use super::variance::{Doubt, Layout};
 
 /// More batches than this, over all chains, would not make an error noticeably steadier.
 const POOLED_BATCHES: usize = 2048;
+
+/// From this many chains on, they count by time and not by work.
+const MANY_CHAINS: usize = 16;
 
 /// The most points of a running estimate.
 const RUNNING_POINTS: u64 = 128;
@@ -138,7 +143,7 @@ impl<'a> Pool<'a> {
         for record in records {
             pool.add_chain(record, level, until);
         }
-        pool.share_weight(records);
+        pool.share_weight(records, until);
         if records.iter().any(|record| record.invalid) {
             pool.undefined = Some(Undefined::InvalidWeight);
         } else if !pool.log_clock.is_finite() {
@@ -177,14 +182,25 @@ impl<'a> Pool<'a> {
         self.layout.chains.push(batches);
     }
 
-    fn share_weight(&mut self, records: &[Record]) {
+    fn share_weight(&mut self, records: &[Record], until: u64) {
         let started = records.iter().filter(|record| record.clock > 0.0);
         let reference = started.map(|record| record.reference).fold(f64::INFINITY, f64::min);
-        for (chain, record) in self.chains.iter_mut().zip(records) {
-            chain.scale = (reference - record.reference).min(0.0).exp();
+        let log_scale = |record: &Record| (reference - record.reference).min(0.0);
+        // For a few chains, the log of the factor that makes each one's time equal to its work.
+        let log_unit = |(chain, record): (&Chain, &Record)| match chain.weight() {
+            _ if records.len() >= MANY_CHAINS => 0.0,
+            0.0 => f64::NEG_INFINITY,
+            weight => (record.work().min(until) as f64 / weight).ln() - log_scale(record),
+        };
+        let log_units: Vec<f64> = self.chains.iter().zip(records).map(log_unit).collect();
+        let longest = log_units.iter().copied().fold(f64::MIN, f64::max);
+        for ((chain, record), log_unit) in self.chains.iter_mut().zip(records).zip(log_units) {
+            chain.scale = (log_scale(record) + log_unit).exp();
+            let unit = (log_unit - longest).exp();
+            self.pieces[chain.pieces()].iter_mut().for_each(|piece| piece.mass.duration *= unit);
         }
         let clock: f64 = self.chains.iter().map(|chain| chain.scale * chain.weight()).sum();
-        self.log_clock = clock.ln() - reference;
+        self.log_clock = clock.ln() - reference - longest;
         for chain in &mut self.chains {
             chain.scale *= reciprocal(clock);
             for piece in &self.pieces[chain.pieces()] {
