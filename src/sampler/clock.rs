@@ -52,7 +52,8 @@ pub(crate) struct Clock {
     /// X's time, which is kept only for a skeleton or a limit.
     time: f64,
     limit: f64,
-    position: Vec<f64>,
+    /// Room for a point of a continuous path.
+    position: Vec<[f64; 4]>,
 }
 
 impl Clock {
@@ -69,7 +70,7 @@ impl Clock {
             base_time: 0.0,
             time: 0.0,
             limit: f64::INFINITY,
-            position: vec![0.0; dimension],
+            position: vec![[0.0; 4]; dimension.div_ceil(4)],
         }
     }
 
@@ -105,12 +106,13 @@ impl Clock {
 }
 
 impl Context<'_, '_> {
-    /// Reports a stretch of a continuous path. `flow(t, x)` gives its position after base time t.
+    /// Reports a stretch of a continuous path. `flow(t, x)` gives its position after base time t,
+    /// in vectors of four.
     #[inline(always)]
     pub fn travel(
         &mut self,
         mut duration: f64,
-        flow: impl Fn(f64, &mut [f64]),
+        flow: impl Fn(f64, &mut [[f64; 4]]),
     ) -> Result<(), Failure> {
         if self.clock.lag.is_none() && (self.clock.skeleton || self.clock.limit.is_finite()) {
             duration = self.keep_time(duration, &flow);
@@ -122,7 +124,9 @@ impl Context<'_, '_> {
         clock.base_time += duration;
         // The base time that one point stands for.
         let share = clock.lag.unwrap_or_else(|| {
-            let length = clock.typical.clamp(duration / PROPORTION, duration * PROPORTION);
+            let (shortest, longest) = (duration / PROPORTION, duration * PROPORTION);
+            let length = if clock.typical < shortest { shortest } else { clock.typical };
+            let length = if length > longest { longest } else { length };
             clock.typical += (duration - clock.typical) / 16.0;
             length / clock.density(self.model.work.steps)
         });
@@ -130,10 +134,11 @@ impl Context<'_, '_> {
         while self.clock.until_point < count {
             let mut position = std::mem::take(&mut self.clock.position);
             flow(self.clock.until_point * share, &mut position);
-            self.model.observe(&position);
+            let point = &position.as_flattened()[..self.model.target.dimension];
+            self.model.observe(point);
             let recorded = match self.clock.lag {
-                Some(_) => self.record(&position, 1.0, true),
-                None => self.record(&position, share, false),
+                Some(_) => self.record(point, 1.0, true),
+                None => self.record(point, share, false),
             };
             self.clock.position = position;
             recorded?;
@@ -214,7 +219,7 @@ impl Context<'_, '_> {
 
     /// Adds a stretch to X's time, and gives the part of it that comes before the limit.
     #[cold]
-    fn keep_time(&mut self, duration: f64, flow: &dyn Fn(f64, &mut [f64])) -> f64 {
+    fn keep_time(&mut self, duration: f64, flow: &dyn Fn(f64, &mut [[f64; 4]])) -> f64 {
         const TOLERANCE: f64 = 1e-10;
         let (clock, model) = (&mut *self.clock, &mut *self.model);
         let left = clock.limit - clock.time;
@@ -223,7 +228,7 @@ impl Context<'_, '_> {
             None => {
                 let slowness = |t: f64| {
                     flow(t, &mut clock.position);
-                    (-model.log_speed(&clock.position)).exp()
+                    (-model.log_speed(clock.position.as_flattened())).exp()
                 };
                 integrate(slowness, 0.0, end, TOLERANCE)
             }

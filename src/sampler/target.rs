@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::dynamics::{Derivation, Path};
 use crate::jit::{Function, JitError, Scratch};
-use crate::symbolic::{Array, OutOfMemory, filled};
+use crate::symbolic::{Array, Axes, OutOfMemory, filled};
 
 /// A function that a sampler may ask to have compiled.
 #[derive(Clone, Copy, PartialEq)]
@@ -60,22 +60,20 @@ impl Target {
         let path = [Path::Straight, Path::Curved]
             .into_iter()
             .find(|&path| programs.contains(&Program::Bands(path)));
-        let bands = path.map(|path| derivation.bands(&slopes, path));
+        let bands = path.map(|path| band_rows(derivation, &slopes, path));
         let watched =
             Vec::from_iter((is_blind && !graph.facts(base).total).then(|| Array::scalar(base)));
         Ok(Self {
             dimension: derivation.dimension,
             quantities: derivation.quantities.iter().map(Array::entries).sum(),
             has_refresh: derivation.refresh.is_some(),
-            is_affine: bands.as_ref().is_some_and(|[.., radii]| {
-                radii.iter().all(|radius| graph.expr(radius.id).is(0.0))
-            }),
+            is_affine: bands.as_ref().is_some_and(|(_, is_affine)| *is_affine),
             constant_log_speed: graph.expr(log_speed).literal(),
             gradient: compile(&[&slopes, &[Array::scalar(base)]])?,
             observe: compile(&[&[Array::scalar(log_speed)], &derivation.quantities, &watched])?,
             potential: wanted(Program::Potential, &[Array::scalar(base), refresh])?,
             force: wanted(Program::Force, &derivation.base.gradient)?,
-            bands: bands.map(|bands| compile(&[&bands.concat()])).transpose()?,
+            bands: bands.map(|(rows, _)| compile(&[&rows])).transpose()?,
             log_speed: wanted(Program::LogSpeed, &[Array::scalar(log_speed)])?,
             density: wanted(Program::Density, &[Array::scalar(derivation.potential.value)])?,
         })
@@ -107,6 +105,20 @@ impl Target {
             observation: filled(self.observe.output_len(), 0.0)?,
         })
     }
+}
+
+/// The band of the refreshment rate, which is the last of `slopes`, and then the middles, slopes and
+/// radii of ∇W, each row padded. Also whether the bands are exact, in which case radii are left out.
+fn band_rows(derivation: &Derivation, slopes: &[Array], path: Path) -> (Vec<Array>, bool) {
+    let (graph, d) = (&derivation.graph, derivation.dimension);
+    let zeros = |len| Array { id: graph.constant(0.0).id, dims: Axes::default().fresh_dims([len]) };
+    let mut rows = derivation.bands(slopes, path);
+    let is_affine = rows[2].iter().all(|radius| graph.expr(radius.id).is(0.0));
+    let mut outputs: Vec<Array> = rows.iter_mut().filter_map(Vec::pop).chain([zeros(1)]).collect();
+    for row in rows.into_iter().take(if is_affine { 2 } else { 3 }) {
+        outputs.extend(row.into_iter().chain([zeros(Derivation::band_stride(d) - d)]));
+    }
+    (outputs, is_affine)
 }
 
 /// Counts of what was done.
@@ -203,7 +215,7 @@ impl Evaluator<'_> {
         Slope { gradient, refresh: rest[0], potential: rest[1] }
     }
 
-    /// From the middles, slopes and radii of the coordinates, those of ∇W and the refreshment rate.
+    /// From the middles, slopes and radii of the coordinates, those of the refreshment rate and ∇W.
     #[inline]
     pub fn bands(&mut self, window: &[f64], bands: &mut [f64]) {
         self.work.bounds += 1;

@@ -2,7 +2,8 @@
 //! normal in z, an ellipse; events make up for the rest, at rate ⟨v, ∇W − z⟩₊.
 
 use super::bouncy::reflect;
-use super::{Bands, Dynamics, Particle, Window};
+use super::rows::{Bands, BandsMut};
+use super::{Dynamics, Particle, Window};
 use crate::dynamics::Path;
 use crate::sampler::metric::dot;
 use crate::sampler::{Context, Metric, Profile};
@@ -29,15 +30,15 @@ impl Dynamics for Boomerang {
         let (metric, z) = (&cx.tuning.metric, &mut particle.velocity);
         metric.pull_back(cx.model.slope(&particle.position).gradient, &mut particle.spare);
         metric.whiten(&particle.position, z);
-        particle.spare.iter_mut().zip(&*z).for_each(|(normal, z)| *normal -= z);
+        particle.spare.iter_mut().zip(z.iter()).for_each(|(normal, z)| *normal -= z);
         reflect(&mut particle.direction, &particle.spare);
         metric.colour(&particle.direction, &mut particle.velocity);
     }
 
     #[inline(always)]
-    fn flow(particle: &Particle, metric: &Metric, t: f64, out: &mut [f64]) {
+    fn flow(particle: &Particle, metric: &Metric, t: f64, out: &mut [[f64; 4]]) {
         let (sin, cos) = libm::sincos(t);
-        for (i, out) in out.iter_mut().enumerate() {
+        for (i, out) in out.as_flattened_mut()[..metric.centre.len()].iter_mut().enumerate() {
             *out = metric.centre[i]
                 + (particle.position[i] - metric.centre[i]) * cos
                 + particle.velocity[i] * sin;
@@ -45,7 +46,7 @@ impl Dynamics for Boomerang {
     }
 
     #[inline(always)]
-    fn advance(particle: &mut Particle, metric: &Metric, t: f64) {
+    fn advance(particle: &mut Particle, metric: &Metric, t: f64, _: usize) {
         let (sin, cos) = libm::sincos(t);
         metric.whiten(&particle.position, &mut particle.spare);
         for (i, centre) in metric.centre.iter().enumerate() {
@@ -57,12 +58,8 @@ impl Dynamics for Boomerang {
     }
 
     #[inline(always)]
-    fn positions(
-        particle: &Particle,
-        metric: &Metric,
-        window: Window,
-        [middle, slope, radius]: Bands<&mut [f64]>,
-    ) {
+    fn positions(particle: &Particle, metric: &Metric, window: Window, bands: BandsMut<'_>) {
+        let [middle, slope, radius] = bands.map(|part| part.as_flattened_mut());
         let phase = libm::sincos(window.middle);
         for (i, centre) in metric.centre.iter().enumerate() {
             [middle[i], slope[i], radius[i]] =
@@ -76,8 +73,8 @@ impl Dynamics for Boomerang {
         particle: &mut Particle,
         metric: &Metric,
         window: Window,
-        gradient: Bands<&[f64]>,
-        rates: Bands<&mut [f64]>,
+        gradient: Bands<'_>,
+        rates: BandsMut<'_>,
     ) {
         let (z, v) = (&mut particle.spare, &particle.direction);
         metric.whiten(&particle.position, z);
@@ -88,12 +85,12 @@ impl Dynamics for Boomerang {
         for (i, centre) in metric.centre.iter().enumerate() {
             let [a, b, r] =
                 wave(particle.velocity[i], centre - particle.position[i], (sin, cos), window.half);
-            let [g, h, q] = gradient.map(|part| part[i]);
+            let [g, h, q] = gradient.map(|part| part.as_flattened()[i]);
             let bend = 0.5 * b * h;
             rate[0] += a * g + bend;
             rate[1] += a * h + b * g;
             rate[2] += bend.abs() + r * (g.abs() + h.abs() + q) + q * (a.abs() + b.abs());
         }
-        rates.into_iter().zip(rate).for_each(|(part, value)| part[0] = value);
+        rates.into_iter().zip(rate).for_each(|(part, value)| part[0][0] = value);
     }
 }

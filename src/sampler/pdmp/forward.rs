@@ -29,7 +29,7 @@ impl Dynamics for Forward {
         let length = dot(normal, normal).sqrt();
         let change = -((2.0 * cx.exponential()).sqrt() + dot(v, normal) / length) / length;
         if change.is_finite() {
-            v.iter_mut().zip(&*normal).for_each(|(v, normal)| *v += change * normal);
+            v.iter_mut().zip(normal.iter()).for_each(|(v, normal)| *v += change * normal);
         }
         cx.tuning.metric.colour(v, &mut particle.velocity);
     }

@@ -2,54 +2,91 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Dynamics, Pdmp, Window, arrival};
+use super::rows::{Quad, bands};
+use super::{Cause, Dynamics, Pdmp, Window, arrival};
 use crate::sampler::{Context, Failure};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct State {
     /// The time until each clock rings.
-    waits: Vec<f64>,
+    waits: Vec<[f64; 4]>,
     /// The slope of the rate for which each wait was drawn; NaN if it has to be drawn again.
-    slopes: Vec<f64>,
+    slopes: Vec<[f64; 4]>,
 }
 
 impl State {
     pub fn new(clocks: usize) -> Self {
-        Self { waits: vec![0.0; clocks], slopes: vec![f64::NAN; clocks] }
+        Self { waits: vec![[0.0; 4]; clocks], slopes: vec![[f64::NAN; 4]; clocks] }
     }
 
     pub fn forget(&mut self) {
-        self.slopes.fill(f64::NAN);
+        self.slopes.fill([f64::NAN; 4]);
+    }
+
+    /// The first clock to ring, and when. A flip leaves the other signed rates continuous, so one
+    /// whose slope is also as it was keeps its time.
+    #[inline(always)]
+    fn earliest(
+        &mut self,
+        rates: &[[f64; 4]],
+        slopes: &[[f64; 4]],
+        cx: &mut Context<'_, '_>,
+    ) -> (usize, f64) {
+        let mut least = Quad([f64::INFINITY; 4]);
+        for (k, (waits, drawn_for)) in self.waits.iter_mut().zip(&mut self.slopes).enumerate() {
+            if (0..4).fold(false, |changed, i| changed | (slopes[k][i] != drawn_for[i])) {
+                for i in (0..4).filter(|&i| slopes[k][i] != drawn_for[i]) {
+                    waits[i] = arrival(rates[k][i], slopes[k][i], cx.exponential());
+                }
+                *drawn_for = slopes[k];
+            }
+            least = least.zip(Quad(*waits), |a, b| if b < a { b } else { a });
+        }
+        let wait = least.0.into_iter().fold(f64::INFINITY, |a, b| if b < a { b } else { a });
+        let holds =
+            |waits: &[f64; 4]| waits.iter().fold(false, |found, &own| found | (own == wait));
+        let k = self.waits.iter().position(holds).unwrap_or(0);
+        (4 * k + (0..4).fold(0, |found, i| if self.waits[k][i] == wait { i } else { found }), wait)
     }
 }
 
 impl<D: Dynamics> Pdmp<D> {
-    /// Flows to the next event, and gives the clock that rang.
+    /// Flows to the next event.
     #[inline(always)]
-    pub(super) fn invert(&mut self, cx: &mut Context<'_, '_>) -> Result<usize, Failure> {
-        self.enclose(Window { middle: 0.0, half: 1.0 }, cx)?;
-        let (State { waits, slopes: drawn_for }, [rates, slopes, _]) =
-            (&mut self.inversion, self.rates.parts());
-        // A flip leaves the other signed rates continuous, so one whose slope is also as it was keeps
-        // its time.
-        let (mut first, mut wait) = (0, f64::INFINITY);
-        for (clock, (((own, drawn_for), &rate), &slope)) in
-            waits.iter_mut().zip(drawn_for.iter_mut()).zip(rates).zip(slopes).enumerate()
-        {
-            if slope != *drawn_for {
-                (*own, *drawn_for) = (arrival(rate, slope, cx.exponential()), slope);
-            }
-            (first, wait) = if *own < wait { (clock, *own) } else { (first, wait) };
-        }
-        if wait == f64::INFINITY {
+    pub(super) fn invert(
+        &mut self,
+        len: usize,
+        cx: &mut Context<'_, '_>,
+    ) -> Result<Cause, Failure> {
+        let [refresh, rise, _] = self.enclose(len, Window { middle: 0.0, half: 1.0 }, cx)?;
+        let [rates, slopes, _] = bands(&self.rates, Self::clocks(len));
+        let (clock, wait) = match D::CLOCK_PER_COORDINATE {
+            true => self.inversion.earliest(rates, slopes, cx),
+            false => (0, arrival(rates[0][0], slopes[0][0], cx.exponential())),
+        };
+        let refreshes = if refresh > 0.0 || rise > 0.0 {
+            arrival(refresh, rise, cx.exponential())
+        } else {
+            f64::INFINITY
+        };
+        let (cause, wait) = if refreshes < wait {
+            (Cause::Refreshment, refreshes)
+        } else {
+            (Cause::Clock(clock), wait)
+        };
+        if !wait.is_finite() {
             return Err(Failure::Escaped);
         }
-        waits.iter_mut().for_each(|own| *own -= wait);
-        drawn_for[first] = f64::NAN;
-        if !D::CLOCK_PER_COORDINATE || first + 1 == waits.len() {
+        if cause == Cause::Refreshment {
             self.inversion.forget();
+        } else if D::CLOCK_PER_COORDINATE {
+            self.inversion
+                .waits
+                .iter_mut()
+                .for_each(|waits| *waits = Quad(*waits).map(|own| own - wait).0);
+            self.inversion.slopes[clock / 4][clock % 4] = f64::NAN;
         }
-        self.fly(wait, cx)?;
-        Ok(first)
+        self.fly(len, wait, cx)?;
+        Ok(cause)
     }
 }

@@ -9,7 +9,9 @@ mod bouncy;
 mod coordinate;
 mod forward;
 mod inversion;
+mod rows;
 mod thinning;
+mod window;
 mod zigzag;
 
 use std::marker::PhantomData;
@@ -22,30 +24,36 @@ pub(super) use coordinate::Coordinate;
 pub(super) use forward::Forward;
 pub(super) use zigzag::ZigZag;
 
-use super::metric::dot;
 use super::process::Process;
 use super::{Context, Failure, Metric, Profile, Program};
 use crate::dynamics::Path;
+use rows::{Bands, BandsMut, Quad, Row, bands, bands_mut};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Particle {
-    pub position: Vec<f64>,
+    position: Row,
     /// The velocity in the coordinates of the metric.
-    pub direction: Vec<f64>,
+    direction: Row,
     /// L·direction
-    pub velocity: Vec<f64>,
+    velocity: Row,
     /// Room for one vector, for the dynamics to work in.
-    pub spare: Vec<f64>,
+    spare: Row,
 }
-
-/// Bands of several values: their middles, their slopes and their radii.
-type Bands<T> = [T; 3];
 
 /// The times `middle ± half` along the flow.
 #[derive(Clone, Copy)]
 pub(crate) struct Window {
-    pub middle: f64,
-    pub half: f64,
+    middle: f64,
+    half: f64,
+}
+
+/// What changes the velocity.
+#[derive(Clone, Copy, PartialEq)]
+enum Cause {
+    Clock(usize),
+    Refreshment,
+    /// The edge of the target's domain, where the particle turns back.
+    Wall,
 }
 
 /// What tells one PDMP from another. The defaults are those of a straight flow with one clock, of
@@ -73,16 +81,16 @@ pub(crate) trait Dynamics {
 
     /// The position after time t.
     #[inline(always)]
-    fn flow(particle: &Particle, _: &Metric, t: f64, out: &mut [f64]) {
-        out.iter_mut()
-            .zip(&particle.position)
-            .zip(&particle.velocity)
-            .for_each(|((out, x), v)| *out = x + t * v);
+    fn flow(particle: &Particle, _: &Metric, t: f64, out: &mut [[f64; 4]]) {
+        let (x, v) = (&particle.position.quads[..out.len()], &particle.velocity.quads[..out.len()]);
+        out.iter_mut().zip(x).zip(v).for_each(|((out, &x), &v)| *out = (Quad(x) + t * Quad(v)).0);
     }
 
+    /// Flows for time t, over `len` vectors of coordinates.
     #[inline(always)]
-    fn advance(particle: &mut Particle, _: &Metric, t: f64) {
-        particle.position.iter_mut().zip(&particle.velocity).for_each(|(x, v)| *x += t * v);
+    fn advance(particle: &mut Particle, _: &Metric, t: f64, len: usize) {
+        let (x, v) = (&mut particle.position.quads[..len], &particle.velocity.quads[..len]);
+        x.iter_mut().zip(v).for_each(|(x, &v)| *x = (Quad(*x) + t * Quad(v)).0);
     }
 
     /// The bands of the position over a window.
@@ -91,10 +99,11 @@ pub(crate) trait Dynamics {
         particle: &Particle,
         metric: &Metric,
         window: Window,
-        [middle, slope, _]: Bands<&mut [f64]>,
+        [middle, slope, _]: BandsMut<'_>,
     ) {
+        let v = &particle.velocity.quads[..slope.len()];
         Self::flow(particle, metric, window.middle, middle);
-        slope.iter_mut().zip(&particle.velocity).for_each(|(slope, v)| *slope = window.half * v);
+        slope.iter_mut().zip(v).for_each(|(slope, &v)| *slope = (window.half * Quad(v)).0);
     }
 
     /// The bands of the clocks' signed rates over a window, from those of ∇W.
@@ -103,50 +112,38 @@ pub(crate) trait Dynamics {
         particle: &mut Particle,
         _: &Metric,
         _: Window,
-        gradient: Bands<&[f64]>,
-        rates: Bands<&mut [f64]>,
+        gradient: Bands<'_>,
+        rates: BandsMut<'_>,
     ) {
-        let velocity = &particle.velocity;
-        rates[0][0] = dot(velocity, gradient[0]);
-        rates[1][0] = dot(velocity, gradient[1]);
-        rates[2][0] = velocity.iter().zip(gradient[2]).map(|(v, radius)| v.abs() * radius).sum();
+        let along = along(
+            particle.velocity.quads[..gradient[0].len()].iter().map(|&v| Quad(v)).enumerate(),
+            gradient,
+        );
+        rates.into_iter().zip(along).for_each(|(part, value)| part[0] = [value, 0.0, 0.0, 0.0]);
     }
 }
 
-/// Three slices of one length, end to end, as compiled code takes and gives them.
-#[derive(Clone, Serialize, Deserialize)]
-struct BandBuffer(Vec<f64>);
-
-impl BandBuffer {
-    fn new(len: usize) -> Self {
-        Self(vec![0.0; 3 * len])
+/// The band of ⟨v, g⟩, from the numbered vectors of v and the bands of g.
+#[inline(always)]
+fn along(v: impl Iterator<Item = (usize, Quad)>, [middle, slope, radius]: Bands<'_>) -> [f64; 3] {
+    let [mut a, mut b, mut r] = [Quad::default(); 3];
+    for (k, v) in v {
+        [a, b, r] =
+            [a + v * Quad(middle[k]), b + v * Quad(slope[k]), r + v.abs() * Quad(radius[k])];
     }
-
-    #[inline(always)]
-    fn parts(&self) -> Bands<&[f64]> {
-        let (middle, rest) = self.0.split_at(self.0.len() / 3);
-        let (slope, radius) = rest.split_at(middle.len());
-        [middle, slope, &radius[..middle.len()]]
-    }
-
-    #[inline(always)]
-    fn parts_mut(&mut self) -> Bands<&mut [f64]> {
-        let len = self.0.len() / 3;
-        let (middle, rest) = self.0.split_at_mut(len);
-        let (slope, radius) = rest.split_at_mut(len);
-        [middle, slope, &mut radius[..len]]
-    }
+    [a.sum(), b.sum(), r.sum()]
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub(crate) struct Pdmp<D> {
     particle: Particle,
-    positions: BandBuffer,
-    /// Those of ∇W, and last the model's refreshment rate.
-    gradient: BandBuffer,
-    /// Those of the clocks, and last the refreshment's.
-    rates: BandBuffer,
+    /// The bands of the position.
+    positions: Vec<[f64; 4]>,
+    /// One vector with the band of the model's refreshment rate, and then the bands of ∇W.
+    gradient: Vec<[f64; 4]>,
+    /// The bands of the clocks' signed rates.
+    rates: Vec<[f64; 4]>,
     thinning: thinning::State,
     inversion: inversion::State,
     dynamics: PhantomData<D>,
@@ -159,21 +156,17 @@ impl<D: Dynamics> Process for Pdmp<D> {
         D::profile(dimension)
     }
 
-    fn new(position: Vec<f64>) -> Self {
-        let d = position.len();
-        let clocks = if D::CLOCK_PER_COORDINATE { d + 1 } else { 2 };
+    fn new(start: Vec<f64>) -> Self {
+        let [mut position, direction, velocity, spare] = [(); 4].map(|()| Row::zeros(start.len()));
+        position.copy_from_slice(&start);
+        let (len, zeros) = (position.quads.len(), |count| vec![[0.0; 4]; count]);
         Self {
-            particle: Particle {
-                position,
-                direction: vec![0.0; d],
-                velocity: vec![0.0; d],
-                spare: vec![0.0; d],
-            },
-            positions: BandBuffer::new(d),
-            gradient: BandBuffer::new(d + 1),
-            rates: BandBuffer::new(clocks),
-            thinning: thinning::State::new(clocks),
-            inversion: inversion::State::new(clocks),
+            particle: Particle { position, direction, velocity, spare },
+            positions: zeros(3 * len),
+            gradient: zeros(1 + 3 * len),
+            rates: zeros(3 * Self::clocks(len)),
+            thinning: thinning::State::new(Self::clocks(len)),
+            inversion: inversion::State::new(Self::clocks(len)),
             dynamics: PhantomData,
         }
     }
@@ -190,76 +183,77 @@ impl<D: Dynamics> Process for Pdmp<D> {
 
     #[inline(always)]
     fn step(&mut self, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
-        let is_exact = D::PATH == Path::Straight && cx.model.target.is_affine;
-        match if is_exact { Some(self.invert(cx)?) } else { self.thin(cx)? } {
-            Some(clock) if clock + 1 == self.rates.parts()[0].len() => {
-                D::refresh(&mut self.particle, cx)
+        // The second copy of the thinning loop knows that its loops run once.
+        let cause = match self.particle.position.quads.len() {
+            len if D::PATH == Path::Straight && cx.model.target.is_affine => {
+                self.invert(len, cx)?
             }
-            Some(clock) => D::bounce(&mut self.particle, clock, cx),
-            None => self
-                .particle
+            1 if D::PATH == Path::Straight => self.thin(1, cx)?,
+            len => self.thin(len, cx)?,
+        };
+        let particle = &mut self.particle;
+        match cause {
+            Cause::Clock(clock) => D::bounce(particle, clock, cx),
+            Cause::Refreshment => D::refresh(particle, cx),
+            Cause::Wall => particle
                 .direction
                 .iter_mut()
-                .chain(&mut self.particle.velocity)
+                .chain(particle.velocity.iter_mut())
                 .for_each(|v| *v = -*v),
         }
-        cx.event(&self.particle.position, &self.particle.velocity);
+        cx.event(&particle.position, &particle.velocity);
         Ok(())
     }
 }
 
+/// Throughout, `len` is the number of vectors in a row of coordinates.
 impl<D: Dynamics> Pdmp<D> {
-    /// Sets `self.rates` to the bands over a window.
+    /// The number of vectors in a row of clocks.
     #[inline(always)]
-    fn enclose(&mut self, window: Window, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
-        D::positions(&self.particle, &cx.tuning.metric, window, self.positions.parts_mut());
-        cx.model.bands(&self.positions.0, &mut self.gradient.0);
-        Self::to_rates(&mut self.particle, window, &self.gradient, &mut self.rates, cx)
+    fn clocks(len: usize) -> usize {
+        if D::CLOCK_PER_COORDINATE { len } else { 1 }
     }
 
+    /// Sets `self.rates` to the clocks' bands over a window, and gives the refreshment's.
     #[inline(always)]
-    fn to_rates(
-        particle: &mut Particle,
+    fn enclose(
+        &mut self,
+        len: usize,
         window: Window,
-        gradient: &BandBuffer,
-        rates: &mut BandBuffer,
-        cx: &Context<'_, '_>,
-    ) -> Result<(), Failure> {
-        let (d, gradient, mut rates) =
-            (particle.position.len(), gradient.parts(), rates.parts_mut());
-        let last = rates[0].len() - 1;
-        let refresh = if cx.model.target.has_refresh {
-            gradient.map(|part| part[d])
-        } else {
-            [cx.tuning.refresh, 0.0, 0.0]
-        };
-        if refresh[0] + refresh[2] < -1e-9 {
-            return Err(Failure::NegativeRefresh(particle.position.clone()));
+        cx: &mut Context<'_, '_>,
+    ) -> Result<[f64; 3], Failure> {
+        let metric = &cx.tuning.metric;
+        D::positions(&self.particle, metric, window, bands_mut(&mut self.positions, len));
+        cx.model.bands(self.positions.as_flattened(), self.gradient.as_flattened_mut());
+        let rates = bands_mut(&mut self.rates, Self::clocks(len));
+        D::rates(&mut self.particle, metric, window, bands(&self.gradient[1..], len), rates);
+        let [middle, slope, radius, _] = self.gradient[0];
+        self.refreshment([middle, slope, radius], cx)
+    }
+
+    /// The band of the whole rate of refreshment, given that of the model's `refresh`.
+    #[inline(always)]
+    fn refreshment(&self, model: [f64; 3], cx: &Context<'_, '_>) -> Result<[f64; 3], Failure> {
+        let count = if D::CLOCK_PER_COORDINATE { self.particle.position.len() as f64 } else { 1.0 };
+        match model {
+            _ if !cx.model.target.has_refresh => Ok([count * cx.tuning.refresh, 0.0, 0.0]),
+            [middle, _, radius] if middle + radius < -1e-9 => {
+                Err(Failure::NegativeRefresh(self.particle.position.to_vec()))
+            }
+            [middle, slope, radius] => Ok([count * middle, count * slope, count * radius]),
         }
-        rates
-            .iter_mut()
-            .zip(refresh)
-            .for_each(|(part, refresh)| part[last] = last as f64 * refresh);
-        D::rates(
-            particle,
-            &cx.tuning.metric,
-            window,
-            gradient.map(|part| &part[..d]),
-            rates.map(|part| &mut part[..last]),
-        );
-        Ok(())
     }
 
     /// Flows for a time, and reports the stretch.
     #[inline(always)]
-    fn fly(&mut self, time: f64, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
-        let metric = &cx.tuning.metric;
+    fn fly(&mut self, len: usize, time: f64, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
+        let (particle, metric) = (&self.particle, &cx.tuning.metric);
         cx.travel(
             time,
             #[inline(always)]
-            |t, out| D::flow(&self.particle, metric, t, out),
+            |t, out| D::flow(particle, metric, t, &mut out[..len]),
         )?;
-        D::advance(&mut self.particle, metric, time);
+        D::advance(&mut self.particle, metric, time, len);
         Ok(())
     }
 }

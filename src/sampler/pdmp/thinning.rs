@@ -4,23 +4,16 @@
 //! to one line, from which a time is proposed; one uniform then picks both the clock and a height
 //! under its chord. Below the band that is an event and above it none, so the gradient is needed
 //! only for a height inside the band.
-//!
-//! The window's length follows the target's scale by factors. It affects the cost alone.
 
 use serde::{Deserialize, Serialize};
 
-use super::{BandBuffer, Dynamics, Pdmp, Window, arrival};
+use super::rows::{Quad, bands, bands_mut};
+use super::window::{Verdict, WindowLength, is_audited, positive};
+use super::{Cause, Dynamics, Pdmp, Window};
 use crate::sampler::{Context, Failure};
 
 /// Every band is widened by this share of its size, for rounding.
-const PADDING: f64 = 1e-9;
-
-/// Gradients that a window is expected to cost: above the first it is thrown away, above the
-/// second the next is shorter, and below the third the next may be twice as long.
-const WASTE: [f64; 3] = [5.0, 0.7, 0.1];
-
-/// One in this many proposals is checked against the gradient even if its band has decided it.
-const AUDIT: u64 = 128;
+pub(super) const PADDING: f64 = 1e-9;
 
 const MOST_WINDOWS: u32 = 2_000_000;
 
@@ -29,67 +22,60 @@ const MOST_WALLS: u32 = 10_000;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct State {
-    /// The length of the next window.
-    length: f64,
+    length: WindowLength,
     proposals: u64,
     /// The walls met since the last ordinary event.
     walls: u32,
-    /// The rates at one time.
-    exact: BandBuffer,
+    /// Room for the rates at one time.
+    exact: Vec<[f64; 4]>,
 }
 
 impl State {
     pub fn new(clocks: usize) -> Self {
-        Self { length: 1.0, proposals: 0, walls: 0, exact: BandBuffer::new(clocks) }
+        Self {
+            length: WindowLength(1.0),
+            proposals: 0,
+            walls: 0,
+            exact: vec![[0.0; 4]; 3 * clocks],
+        }
     }
 }
 
-/// Sums over the clocks, at the start and at the end of a window.
-struct Totals {
+/// A window with its bands.
+#[derive(Clone, Copy)]
+struct Bounded {
+    length: f64,
+    refresh: [f64; 3],
+    /// The sum of the chords, at the start and at the end.
     upper: [f64; 2],
-    lower: [f64; 2],
-}
-
-#[inline(always)]
-fn positive(x: f64) -> f64 {
-    // This keeps a NaN, which `max` would drop.
-    if x < 0.0 { 0.0 } else { x }
+    /// The mean over those two times of the sum of the bands' bottoms.
+    lower: f64,
 }
 
 impl<D: Dynamics> Pdmp<D> {
-    /// Flows to the next event, and gives the clock that rang, or none if it met a wall.
+    /// Flows to the next event.
     #[inline(always)]
-    pub(super) fn thin(&mut self, cx: &mut Context<'_, '_>) -> Result<Option<usize>, Failure> {
-        let (mut longest, mut leap) = (0.0f64, 0.0);
+    pub(super) fn thin(&mut self, len: usize, cx: &mut Context<'_, '_>) -> Result<Cause, Failure> {
+        let (mut longest, mut leap) = (0.0, 0.0);
         for _ in 0..MOST_WINDOWS {
-            let length = self.thinning.length;
-            self.enclose(Window { middle: 0.5 * length, half: 0.5 * length }, cx)?;
-            let Totals { upper, lower } = self.pad_and_add();
-            let [most, least] = [upper, lower].map(|[start, end]| 0.5 * length * (start + end));
-            // The window ends at its first event, so only part of it may be used.
-            let (excess, used) = (most - least, least.max(1.0));
-            if excess < WASTE[0] * used {
-                let event = self.propose(length, upper, cx)?;
-                let time = event.map_or(length, |(time, _)| time);
-                self.fly(time, cx)?;
-                (longest, leap) = (longest.max(length), 0.0);
-                self.thinning.length *= match event {
-                    _ if excess > WASTE[1] * used => 0.8,
-                    Some(_) if most > 4.0 => 0.85,
-                    Some(_) => 1.0,
-                    None if excess < WASTE[2] * used => 2.0,
-                    None => 1.2,
-                };
-                if let Some((_, clock)) = event {
+            let window = self.bound(len, cx)?;
+            let Bounded { length, upper: [start, end], lower, .. } = window;
+            let verdict = Verdict::new(0.5 * length * (start + end), length * lower);
+            if verdict.is_usable() {
+                let event = self.propose(len, &window, cx)?;
+                self.fly(len, event.map_or(length, |(time, _)| time), cx)?;
+                (longest, leap) = (if length > longest { length } else { longest }, 0.0);
+                self.thinning.length.adapt(verdict, event.is_some());
+                if let Some((_, cause)) = event {
                     self.thinning.walls = 0;
-                    return Ok(Some(clock));
+                    return Ok(cause);
                 }
             } else if length > self.shortest_window(longest, leap, cx) {
-                self.thinning.length *= if excess < 8.0 * WASTE[0] * used { 0.5 } else { 0.25 };
+                self.thinning.length.shorten(verdict);
             } else {
                 leap = self.shortest_window(longest, leap, cx);
-                if !self.leap(leap, cx)? {
-                    return Ok(None);
+                if !self.leap(len, leap, cx)? {
+                    return Ok(Cause::Wall);
                 }
             }
         }
@@ -97,105 +83,151 @@ impl<D: Dynamics> Pdmp<D> {
     }
 
     #[inline(always)]
-    fn pad_and_add(&mut self) -> Totals {
-        let [middles, slopes, radii] = self.rates.parts_mut();
-        let mut sums = [0.0; 4];
-        for ((&middle, &slope), radius) in middles.iter().zip(&*slopes).zip(radii) {
-            *radius += PADDING * (middle.abs() + slope.abs());
-            let (start, end) = (middle - slope, middle + slope);
-            let corners = [start + *radius, end + *radius, start - *radius, end - *radius];
-            sums = std::array::from_fn(|k| sums[k] + positive(corners[k]));
+    fn bound(&mut self, len: usize, cx: &mut Context<'_, '_>) -> Result<Bounded, Failure> {
+        let length = self.thinning.length.0;
+        let refresh = self.enclose(len, Window { middle: 0.5 * length, half: 0.5 * length }, cx)?;
+        let [middles, slopes, radii] = bands_mut(&mut self.rates, Self::clocks(len));
+        let [mut start, mut end, mut lower] = [Quad::default(); 3];
+        for k in 0..radii.len() {
+            let (middle, slope) = (Quad(middles[k]), Quad(slopes[k]));
+            let radius = Quad(radii[k]) + PADDING * (middle.abs() + slope.abs());
+            radii[k] = radius.0;
+            start = start + (middle - slope + radius).map(positive);
+            end = end + (middle + slope + radius).map(positive);
+            lower = lower
+                + ((middle - slope - radius).map(positive)
+                    + (middle + slope - radius).map(positive));
         }
-        Totals { upper: [sums[0], sums[1]], lower: [sums[2], sums[3]] }
+        let [middle, slope, radius] = refresh;
+        let upper = [
+            start.sum() + positive(middle - slope + radius),
+            end.sum() + positive(middle + slope + radius),
+        ];
+        Ok(Bounded { length, refresh, upper, lower: 0.5 * lower.sum() + positive(middle - radius) })
     }
 
-    /// The first event in the window, as its time and its clock.
+    /// The first event in the window, and its time.
     #[inline(always)]
     fn propose(
         &mut self,
-        length: f64,
-        [start, end]: [f64; 2],
+        len: usize,
+        window: &Bounded,
         cx: &mut Context<'_, '_>,
-    ) -> Result<Option<(f64, usize)>, Failure> {
-        let (rise, whole) = (end - start, 0.5 * length * (start + end));
+    ) -> Result<Option<(f64, Cause)>, Failure> {
+        let (length, [start, end]) = (window.length, window.upper);
+        // In units of the window, the rate of proposals goes from `first` to `last`.
+        let (first, last) = (length * start, length * end);
         let mut mass = cx.exponential();
-        while mass < whole {
-            let share = arrival(start * length, rise * length, mass).min(1.0);
-            let (time, tau) = (share * length, 2.0 * share - 1.0);
-            let height = cx.uniform() * (start + share * rise);
-            if let Some((clock, height)) = self.pick(share, height) {
-                let [middle, slope, radius] = self.rates.parts().map(|part| part[clock]);
-                let clearance = middle + tau * slope - height;
-                self.thinning.proposals += 1;
-                let is_decided =
-                    clearance.abs() > radius && !self.thinning.proposals.is_multiple_of(AUDIT);
-                if if is_decided {
-                    clearance > 0.0
-                } else {
-                    self.exact_rate(clock, time, length, cx)? > height
-                } {
-                    return Ok(Some((time, clock)));
-                }
+        while mass < 0.5 * (first + last) {
+            let rate = positive(first * first + 2.0 * (last - first) * mass).sqrt();
+            let share = 2.0 * mass / (first + rate);
+            let (cause, [middle, slope, radius], height) =
+                self.pick(len, window, share, cx.uniform() * rate / length);
+            let clearance = middle + (2.0 * share - 1.0) * slope - height;
+            let is_decided = !is_audited(&mut self.thinning.proposals) & (clearance.abs() > radius);
+            if if is_decided {
+                clearance > 0.0
+            } else {
+                self.exact_rate(len, cause, share, window, cx)? > height
+            } {
+                return Ok(Some((share * length, cause)));
             }
             mass += cx.exponential();
         }
         Ok(None)
     }
 
-    /// The clock whose chord holds `height`, when the chords are stacked at a share of the window,
-    /// and the height within that chord.
+    /// The chord that holds `height`, when all are stacked at a share of the window: whose it is, its
+    /// band, and the height within it.
     #[inline(always)]
-    fn pick(&self, share: f64, mut height: f64) -> Option<(usize, f64)> {
-        let [middles, slopes, radii] = self.rates.parts();
-        for (clock, ((middle, slope), radius)) in middles.iter().zip(slopes).zip(radii).enumerate()
-        {
-            let chord = (1.0 - share) * positive(middle - slope + radius)
-                + share * positive(middle + slope + radius);
-            if height < chord {
-                return Some((clock, height));
+    fn pick(
+        &self,
+        len: usize,
+        window: &Bounded,
+        share: f64,
+        mut height: f64,
+    ) -> (Cause, [f64; 3], f64) {
+        let [middles, slopes, radii] = bands(&self.rates, Self::clocks(len));
+        for k in 0..radii.len() {
+            let (top, slope) = (Quad(middles[k]) + Quad(radii[k]), Quad(slopes[k]));
+            let [a, b, c, d] = ((1.0 - share) * (top - slope).map(positive)
+                + share * (top + slope).map(positive))
+            .0;
+            let (below, all) = ([0.0, a, a + b, a + b + c], (a + b) + (c + d));
+            if height < all && height < below[3] + d {
+                let i = (usize::from(height >= below[1])
+                    + usize::from(height >= below[2])
+                    + usize::from(height >= below[3]))
+                    % 4;
+                return (
+                    Cause::Clock(4 * k + i),
+                    [middles[k][i], slopes[k][i], radii[k][i]],
+                    height - below[i],
+                );
             }
-            height -= chord;
+            height = positive(height - all);
         }
-        None
+        (Cause::Refreshment, window.refresh, height)
     }
 
-    /// A clock's signed rate at a time in the window. All the rates are held to their bands.
+    /// A signed rate at a share of the window. All the rates are held to their bands.
     #[inline(always)]
     fn exact_rate(
         &mut self,
-        clock: usize,
-        time: f64,
-        length: f64,
+        len: usize,
+        cause: Cause,
+        share: f64,
+        window: &Bounded,
         cx: &mut Context<'_, '_>,
     ) -> Result<f64, Failure> {
-        let [position, ..] = self.positions.parts_mut();
-        D::flow(&self.particle, &cx.tuning.metric, time, position);
-        let (slope, [middles, slopes, radii]) =
-            (cx.model.slope(position), self.gradient.parts_mut());
-        middles
+        let (instant, tau) =
+            (Window { middle: share * window.length, half: 0.0 }, 2.0 * share - 1.0);
+        let (position, metric) = (&mut self.positions[..len], &cx.tuning.metric);
+        D::flow(&self.particle, metric, instant.middle, position);
+        let slope = cx.model.slope(position.as_flattened());
+        // The slopes and radii stay from the window. At an instant they do not reach the middles.
+        self.gradient[1..]
+            .as_flattened_mut()
             .iter_mut()
-            .zip(slope.gradient.iter().chain([&slope.refresh]))
-            .for_each(|(middle, value)| *middle = *value);
-        slopes.iter_mut().chain(radii).for_each(|part| *part = 0.0);
-        let instant = Window { middle: time, half: 0.0 };
-        Self::to_rates(&mut self.particle, instant, &self.gradient, &mut self.thinning.exact, cx)?;
+            .zip(slope.gradient)
+            .for_each(|(middle, g)| *middle = *g);
+        let exact = bands_mut(&mut self.thinning.exact, Self::clocks(len));
+        D::rates(&mut self.particle, metric, instant, bands(&self.gradient[1..], len), exact);
+        let [refresh, ..] = self.refreshment([slope.refresh, 0.0, 0.0], cx)?;
 
-        let ([exact, ..], [middles, slopes, radii]) =
-            (self.thinning.exact.parts(), self.rates.parts());
-        let tau = 2.0 * time / length - 1.0;
-        let excess = |k: usize| (exact[k] - middles[k] - tau * slopes[k]).abs() - radii[k];
-        if !(0..exact.len()).all(|k| excess(k) <= 0.0) {
-            // The position itself is rounded, which the bands do not know.
-            let size: f64 = self.rates.0.iter().map(|part| part.abs()).sum();
-            let rounding = size * (PADDING + self.resolution(cx) / length);
-            match (0..exact.len()).map(excess).fold(0.0, |most, excess| positive(excess) + most) {
-                excess if excess.is_nan() => {
-                    return Err(Failure::Outside(self.positions.parts()[0].to_vec()));
-                }
-                excess => cx.model.work.bound_violations += u64::from(excess > rounding),
-            }
+        let (exact, [middles, slopes, radii]) =
+            (&self.thinning.exact, bands(&self.rates, Self::clocks(len)));
+        let outside = |k: usize| {
+            ((Quad(exact[k]) - Quad(middles[k]) - tau * Quad(slopes[k])).abs() - Quad(radii[k]))
+                .map(positive)
+        };
+        let [middle, slope, radius] = window.refresh;
+        let excess = (0..radii.len()).fold(Quad::default(), |sum, k| sum + outside(k)).sum()
+            + positive((refresh - middle - tau * slope).abs() - radius);
+        if excess != 0.0 {
+            self.judge_excess(excess, window, cx)?;
         }
-        Ok(exact[clock])
+        Ok(if let Cause::Clock(clock) = cause { exact.as_flattened()[clock] } else { refresh })
+    }
+
+    /// Counts a violation, unless the rounding of the position, which bands do not know, explains it.
+    #[cold]
+    fn judge_excess(
+        &self,
+        excess: f64,
+        window: &Bounded,
+        cx: &mut Context<'_, '_>,
+    ) -> Result<(), Failure> {
+        if excess.is_nan() {
+            return Err(Failure::Outside(
+                self.positions.as_flattened()[..self.particle.position.len()].to_vec(),
+            ));
+        }
+        let size: f64 =
+            self.rates.as_flattened().iter().chain(&window.refresh).map(|part| part.abs()).sum();
+        cx.model.work.bound_violations +=
+            u64::from(excess > size * (PADDING + self.resolution(cx) / window.length));
+        Ok(())
     }
 
     /// The time in which the particle moves by a few of the smallest steps that floats have there.
@@ -220,22 +252,22 @@ impl<D: Dynamics> Pdmp<D> {
     /// Leaps over a singular point, such as the tip of a cone, by a Metropolis step; false if that is
     /// refused, as it is at a wall. The leap is far too short to hold any mass.
     #[cold]
-    fn leap(&mut self, length: f64, cx: &mut Context<'_, '_>) -> Result<bool, Failure> {
+    fn leap(&mut self, len: usize, length: f64, cx: &mut Context<'_, '_>) -> Result<bool, Failure> {
         if self.particle.position.iter().any(|x| x.is_nan() || x.abs() > 1e100) || length > 1e100 {
             return Err(Failure::Escaped);
         }
         if length > 1e-6 + 1e3 * self.resolution(cx) || self.thinning.walls > MOST_WALLS {
-            return Err(Failure::Unbounded(self.particle.position.clone()));
+            return Err(Failure::Unbounded(self.particle.position.to_vec()));
         }
-        let [beyond, ..] = self.positions.parts_mut();
+        let beyond = &mut self.positions[..len];
         D::flow(&self.particle, &cx.tuning.metric, length, beyond);
-        let rise =
-            cx.model.slope(beyond).potential - cx.model.slope(&self.particle.position).potential;
+        let rise = cx.model.slope(beyond.as_flattened()).potential
+            - cx.model.slope(&self.particle.position).potential;
         let passes = rise.is_finite() && rise < cx.exponential();
         if passes {
-            self.fly(length, cx)?;
+            self.fly(len, length, cx)?;
         }
-        self.thinning.length = length;
+        self.thinning.length = WindowLength(length);
         self.thinning.walls += u32::from(!passes);
         Ok(passes)
     }

@@ -1,6 +1,7 @@
 //! The Zig-Zag process (Bierkens, Fearnhead and Roberts): v ∈ {±1}ᵈ, and vᵢ flips at rate (vᵢ∂ᵢW)₊.
 
-use super::{Bands, Dynamics, Particle, Window};
+use super::rows::{Bands, BandsMut, Quad};
+use super::{Dynamics, Particle, Window, along};
 use crate::sampler::{Context, Metric, Profile};
 
 #[derive(Clone)]
@@ -34,28 +35,36 @@ impl Dynamics for ZigZag {
         particle: &mut Particle,
         metric: &Metric,
         _: Window,
-        gradient: Bands<&[f64]>,
-        rates: Bands<&mut [f64]>,
+        gradient: Bands<'_>,
+        rates: BandsMut<'_>,
     ) {
         let ([middle, slope, radius], [middles, slopes, radii]) = (gradient, rates);
-        let d = middles.len();
         let Some(factor) = metric.factor() else {
-            for (i, &v) in particle.velocity[..d].iter().enumerate() {
-                (middles[i], slopes[i], radii[i]) =
-                    (v * middle[i], v * slope[i], v.abs() * radius[i]);
+            for (k, v) in
+                particle.velocity.quads[..middle.len()].iter().map(|&v| Quad(v)).enumerate()
+            {
+                (middles[k], slopes[k], radii[k]) = (
+                    (v * Quad(middle[k])).0,
+                    (v * Quad(slope[k])).0,
+                    (v.abs() * Quad(radius[k])).0,
+                );
             }
             return;
         };
-        for (j, (column, v)) in factor.chunks_exact(d).zip(&particle.direction).enumerate() {
-            let add = |[a, b, r]: [f64; 3], i: usize| {
-                [
-                    a + column[i] * middle[i],
-                    b + column[i] * slope[i],
-                    r + column[i].abs() * radius[i],
-                ]
+        let d = particle.direction.len();
+        for (j, &v) in particle.direction.iter().enumerate() {
+            // A column read in whole vectors runs on into the next, against the gradient's padding.
+            let column = &factor[j * d..];
+            let read = |k: usize| {
+                column[4 * k..].first_chunk().copied().unwrap_or_else(|| padded(&column[4 * k..]))
             };
-            let [a, b, r] = (j..d).fold([0.0; 3], add);
-            (middles[j], slopes[j], radii[j]) = (v * a, v * b, r);
+            let [a, b, r] = along((j / 4..middle.len()).map(|k| (k, Quad(read(k)))), gradient);
+            (middles[j / 4][j % 4], slopes[j / 4][j % 4], radii[j / 4][j % 4]) = (v * a, v * b, r);
         }
     }
+}
+
+#[inline(always)]
+fn padded(rest: &[f64]) -> [f64; 4] {
+    std::array::from_fn(|i| rest.get(i).copied().unwrap_or(0.0))
 }

@@ -1,0 +1,69 @@
+//! How long a window to bound. The length follows the target's scale by factors, and it affects
+//! only the cost: a long window has loose bands, and a short one ends before an event comes.
+
+use serde::{Deserialize, Serialize};
+
+/// The positive part. It keeps a NaN, which `max` would drop.
+#[inline(always)]
+pub(super) fn positive(x: f64) -> f64 {
+    if x < 0.0 { 0.0 } else { x }
+}
+
+/// Counts a proposal. One in so many is checked against the gradient even if its band decides it.
+#[inline(always)]
+pub(super) fn is_audited(proposals: &mut u64) -> bool {
+    *proposals += 1;
+    proposals.is_multiple_of(128)
+}
+
+/// How well a window was bounded.
+#[derive(Clone, Copy)]
+pub(super) struct Verdict {
+    /// The proposals expected over all of it.
+    most: f64,
+    /// Those among them that would need a gradient.
+    doubtful: f64,
+    /// It ends at its first event, so only one part in this many is likely to be used.
+    parts: f64,
+}
+
+impl Verdict {
+    /// From the integrals of the upper and of the lower bound on the rate.
+    #[inline(always)]
+    pub fn new(most: f64, least: f64) -> Self {
+        Self { most, doubtful: most - least, parts: if least > 1.0 { least } else { 1.0 } }
+    }
+
+    /// Whether it is expected to cost fewer gradients than this; false if it has no bound.
+    #[inline(always)]
+    fn costs_under(self, gradients: f64) -> bool {
+        self.doubtful < gradients * self.parts
+    }
+
+    #[inline(always)]
+    pub fn is_usable(self) -> bool {
+        self.costs_under(5.0)
+    }
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) struct WindowLength(pub f64);
+
+impl WindowLength {
+    /// After a window that was used.
+    #[inline(always)]
+    pub fn adapt(&mut self, verdict: Verdict, had_event: bool) {
+        /// By whether there was an event, and then by the cost. A table takes no branch.
+        const FACTORS: [[f64; 4]; 2] = [[0.8, 1.2, 1.2, 2.0], [0.8, 1.0, 1.0, 1.0]];
+        let thrift = [0.7, 0.3, 0.1].map(|gradients| usize::from(verdict.costs_under(gradients)));
+        let is_overlong = had_event & (verdict.most > 4.0);
+        self.0 *= FACTORS[usize::from(had_event)]
+            [if is_overlong { 0 } else { thrift[0] + thrift[1] + thrift[2] }];
+    }
+
+    /// After a window that was of no use.
+    #[inline(always)]
+    pub fn shorten(&mut self, verdict: Verdict) {
+        self.0 *= if verdict.costs_under(40.0) { 0.5 } else { 0.25 };
+    }
+}
