@@ -37,4 +37,4 @@ pub use error::{Error, ErrorKind};
 pub use estimate::Estimate;
 pub use model::{Model, ModelSource};
 pub use run::{Budget, Options, Results, Warning};
-pub use sampler::Estimator;
+pub use sampler::{Balance, Estimator};

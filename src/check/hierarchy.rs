@@ -77,7 +77,7 @@ impl<'m> Hierarchy<'m> {
 
     fn is_harmless(&self, term: &Term) -> bool {
         match term.origin {
-            Origin::Jacobian(_) => true,
+            Origin::Jacobian => true,
             Origin::Density { distribution, .. }
                 if DISCRETE.iter().any(|name| distribution.starts_with(name)) =>
             {

@@ -13,7 +13,7 @@ use crate::dynamics::Transform;
 use crate::error::Error;
 use crate::output::{Journal, Stored};
 use crate::run::{Budget, Options, Run};
-use crate::sampler::Estimator;
+use crate::sampler::{Balance, Estimator};
 
 #[derive(Args)]
 pub(super) struct Sample {
@@ -59,6 +59,12 @@ pub(super) struct SamplingFlags {
     /// With `--estimator jump` on a continuous process: the base time of one move [default: 1]
     #[arg(long, value_name = "T")]
     lag: Option<f64>,
+    /// The function g of `locally-balanced` [default: barker]
+    #[arg(long, value_name = "G")]
+    balance: Option<Balance>,
+    /// Run Zig-Zag on one row of data for each proposal
+    #[arg(long)]
+    subsample: bool,
     /// Sample through a space transformation
     #[arg(long, value_name = "MAP")]
     transform: Option<Transform>,
@@ -131,6 +137,8 @@ impl SamplingFlags {
             step_size,
             refresh,
             lag,
+            balance,
+            subsample,
             transform,
             base_log_mass,
             force,
@@ -148,6 +156,8 @@ impl SamplingFlags {
             step_size,
             refresh,
             lag,
+            balance,
+            subsample,
             transform,
             base_log_mass,
             force,

@@ -1,7 +1,8 @@
 //! The potentials and their gradients: the one derivation that is both printed and compiled.
 
 use super::Transform;
-use crate::model::Model;
+use super::sufficient::collapse;
+use crate::model::{Levels, Model};
 use crate::symbolic::{Array, Band, Expr, Graph, Id, Input, OutOfMemory, enclose, fold, gradient};
 
 /// A scalar function of the coordinates, with its gradient: one array for each param.
@@ -27,6 +28,8 @@ pub(crate) struct Derivation {
     pub dimension: usize,
     /// The inputs that a sampler moves, one array for each param.
     pub coordinates: Vec<Array>,
+    /// The values of each param, if the params are discrete.
+    pub levels: Vec<Levels>,
     /// U, less the log-determinant of any space transformation.
     pub potential: Field,
     pub log_speed: Field,
@@ -54,10 +57,17 @@ impl Derivation {
         Self::derive(model, model.graph.clone(), &roots(model), transform)
     }
 
-    /// With the work on constants and data done first, ready to compile.
+    /// With the work on constants and data done first.
     pub fn folded(model: &Model, transform: Option<Transform>) -> Result<Self, OutOfMemory> {
         let graph = Graph::default();
         let roots = fold(&model.graph, &roots(model), &graph)?;
+        Ok(Self::derive(model, graph, &roots, transform))
+    }
+
+    /// Folded, and with sums over data replaced by sufficient statistics where there are any.
+    pub fn collapsed(model: &Model, transform: Option<Transform>) -> Result<Self, OutOfMemory> {
+        let graph = Graph::default();
+        let roots = collapse(&graph, &fold(&model.graph, &roots(model), &graph)?);
         Ok(Self::derive(model, graph, &roots, transform))
     }
 
@@ -107,6 +117,7 @@ impl Derivation {
                 .map(|(&id, quantity)| like(id, &quantity.array))
                 .collect(),
             dimension: model.dimension,
+            levels: model.params.iter().filter_map(|param| param.levels.clone()).collect(),
             coordinates,
             graph,
         }

@@ -3,13 +3,22 @@
 //! The target is exp(−U) and the speed is s. Every sampler moves a base process for the base
 //! potential W = U − log s, and runs it on a clock that ticks s times as fast.
 
+mod affine;
 mod derivation;
+mod locality;
 mod process;
 mod sampler;
+mod subsample;
+mod sufficient;
+mod summands;
 mod transform;
 
-pub(crate) use derivation::{Derivation, Field, Path};
+#[cfg(test)]
+pub(crate) use derivation::Field;
+pub(crate) use derivation::{Derivation, Path};
+pub(crate) use locality::{SparseGradient, SparseTerms};
 pub(crate) use process::{Block, Event, Jump, Process, State, Velocity};
 pub(crate) use sampler::Family;
 pub use sampler::Sampler;
+pub(crate) use subsample::RowFunctions;
 pub use transform::Transform;

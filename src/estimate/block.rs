@@ -6,6 +6,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::moments::{LANES, Moments, Support, reciprocal, sum};
+use crate::numeric::kernels::vectorised;
 
 /// The most points in a block.
 const LONGEST: usize = 128;
@@ -85,7 +86,7 @@ impl Block {
             return;
         }
         let (weights, earlier) = (&self.weights[..self.length], mass.weight);
-        let weight = pulp::Arch::new().dispatch(
+        let weight = vectorised(
             #[inline(always)]
             || {
                 let weight = sum(weights);

@@ -58,6 +58,8 @@ pub(super) struct Code<'a> {
     pub has_fma: bool,
     /// The addresses of the input, the output and the scratch.
     regions: [Value; 3],
+    /// The entry that a function of one entry is asked for.
+    entry: Value,
     signatures: FxHashMap<(Vec<Type>, bool), SigRef>,
 }
 
@@ -68,7 +70,8 @@ impl<'a> Code<'a> {
         builder.switch_to_block(entry);
         builder.seal_block(entry);
         let regions = std::array::from_fn(|k| builder.block_params(entry)[k]);
-        Self { builder, has_fma, regions, signatures: FxHashMap::default() }
+        let entry = builder.block_params(entry)[3];
+        Self { builder, has_fma, regions, entry, signatures: FxHashMap::default() }
     }
 
     pub fn integer(&mut self, count: impl Into<Count>) -> Value {
@@ -123,6 +126,24 @@ impl<'a> Code<'a> {
                 variable: self.advance(sum.variable, variable, stride),
             }
         })
+    }
+
+    /// The position in a row-major array of the entry that was asked for.
+    pub fn asked_position(&mut self, dims: &[Axis]) -> Position {
+        let (mut at, mut rest) = (Position::default(), self.entry);
+        for &axis in dims.iter().skip(1).rev() {
+            let len = self.integer(axis.len);
+            at = at.with(axis, self.builder.ins().urem(rest, len));
+            rest = self.builder.ins().udiv(rest, len);
+        }
+        dims.first().map_or(at.clone(), |&axis| at.with(axis, rest))
+    }
+
+    /// `count`, moved into 0..=`most`.
+    pub fn clamp(&mut self, count: Count, most: usize) -> Count {
+        let [value, least, most] = [count, 0.into(), most.into()].map(|count| self.integer(count));
+        let value = self.builder.ins().smax(value, least);
+        self.builder.ins().smin(value, most).into()
     }
 
     /// The number of the entry at a position in a row-major array.

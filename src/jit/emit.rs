@@ -26,10 +26,7 @@ pub(super) struct Emitter<'a, 'b> {
 }
 
 pub(super) fn emit(graph: &Graph, plan: &Plan, code: &mut Code<'_>) -> Emitted<Memory> {
-    let (memory, scopes, pinned) =
-        (Memory::default(), vec![FxHashMap::default()], FxHashMap::default());
-    let mut emitter =
-        Emitter { graph, plan, code, memory, scopes, pairs: FxHashMap::default(), pinned };
+    let mut emitter = Emitter::new(graph, plan, code);
     emitter.pin_outputs()?;
     for (slot, tasks) in &plan.loops {
         for &task in tasks {
@@ -46,6 +43,24 @@ pub(super) fn emit(graph: &Graph, plan: &Plan, code: &mut Code<'_>) -> Emitted<M
     Ok(emitter.memory)
 }
 
+/// The entry that is asked for, of each of `roots`.
+pub(super) fn emit_entry(
+    graph: &Graph,
+    plan: &Plan,
+    code: &mut Code<'_>,
+    roots: &[Id],
+    dims: &[Axis],
+) -> Emitted<Memory> {
+    let at = code.asked_position(dims);
+    let mut emitter = Emitter::new(graph, plan, code);
+    for (k, &root) in roots.iter().enumerate() {
+        let value = emitter.scalar(graph.expr(root), &at)?;
+        let address = emitter.code.address(Region::Output, k, Count::default());
+        emitter.code.store(address, value);
+    }
+    Ok(emitter.memory)
+}
+
 /// How a reduction or a scatter combines its entries.
 pub(super) fn reduction(array: Expr<'_>) -> Reduction {
     match array.node() {
@@ -54,7 +69,12 @@ pub(super) fn reduction(array: Expr<'_>) -> Reduction {
     }
 }
 
-impl<'a> Emitter<'a, '_> {
+impl<'a, 'b> Emitter<'a, 'b> {
+    fn new(graph: &'a Graph, plan: &'a Plan, code: &'a mut Code<'b>) -> Self {
+        let (memory, pairs, pinned) = Default::default();
+        Self { graph, plan, code, memory, scopes: vec![FxHashMap::default()], pairs, pinned }
+    }
+
     /// Saves the copy of each output that is computed in the output's own layout.
     fn pin_outputs(&mut self) -> Emitted<()> {
         for (number, piece) in self.plan.pieces.iter().enumerate() {

@@ -8,6 +8,7 @@
 mod blocks;
 mod code;
 mod emit;
+mod entries;
 mod expand;
 mod math;
 mod memory;
@@ -19,6 +20,7 @@ mod schedule;
 mod tests;
 mod unroll;
 
+pub(crate) use entries::Entries;
 pub(crate) use module::Listing;
 
 use crate::symbolic::{Array, Graph, Id, Node, OutOfMemory, Rules, filled, fold};
@@ -111,16 +113,22 @@ impl Function {
 
     /// # Panics
     /// If a slice or the scratch is too short.
-    #[inline]
+    #[inline(always)]
     pub fn call(&self, input: &[f64], output: &mut [f64], scratch: &mut Scratch) {
+        self.call_at(0, input, output, scratch);
+    }
+
+    /// A function of one entry must be given an `entry` that its array has; any other ignores it.
+    #[inline(always)]
+    fn call_at(&self, entry: usize, input: &[f64], output: &mut [f64], scratch: &mut Scratch) {
         assert!(input.len() >= self.input_len && output.len() >= self.output_len);
         assert!(scratch.0.len() >= self.scratch_len + memory::LINE);
         let start = scratch.0.as_mut_ptr();
         let aligned =
             start.wrapping_add(start.addr().wrapping_neg() / size_of::<f64>() % memory::LINE);
         // SAFETY: the code touches only the lengths checked above and its own constants. Every
-        // offset in it was fixed at compile time, from positions clamped to their axes.
-        unsafe { (self.native.entry)(input.as_ptr(), output.as_mut_ptr(), aligned) }
+        // offset in it comes from positions clamped to their axes, and from an entry that exists.
+        unsafe { (self.native.entry)(input.as_ptr(), output.as_mut_ptr(), aligned, entry) }
     }
 
     /// One call, for use outside a loop.

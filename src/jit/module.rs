@@ -22,8 +22,8 @@ pub(crate) enum Listing {
     Assembly,
 }
 
-/// Takes the input, the output and the scratch.
-type Entry = unsafe extern "C" fn(*const f64, *mut f64, *mut f64);
+/// Takes the input, the output, the scratch and the number of an entry.
+type Entry = unsafe extern "C" fn(*const f64, *mut f64, *mut f64, usize);
 
 pub(super) struct Native {
     pub entry: Entry,
@@ -72,7 +72,7 @@ impl Native {
             .any(|flag| flag.name == "has_fma" && flag.as_bool() == Some(false));
         let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
         let mut context = module.make_context();
-        context.func.signature.params.extend([AbiParam::new(types::I64); 3]);
+        context.func.signature.params.extend([AbiParam::new(types::I64); 4]);
 
         let mut workspace = FunctionBuilderContext::new();
         let mut code =
@@ -89,7 +89,7 @@ impl Native {
             .map_err(|error| backend(format_args!("{error:?}")))?;
         let text = clif.or_else(|| context.compiled_code()?.vcode.clone()).unwrap_or_default();
         module.finalize_definitions().map_err(backend)?;
-        // SAFETY: the function was declared with three pointers, in the host's calling convention.
+        // SAFETY: the function was declared with these four arguments, in the host's calling convention.
         let entry =
             unsafe { std::mem::transmute::<*const u8, Entry>(module.get_finalized_function(id)) };
         Ok((Self { entry, module: ManuallyDrop::new(module) }, result, text))

@@ -1,7 +1,7 @@
 //! Straight-line code: scalars, and the steps of a recurrence.
 //!
-//! A value is generated when it is first asked for, at a given position. Inside a recurrence the
-//! array nodes are taken entry by entry, so that a reduction becomes an inner loop and a gather a
+//! A value is generated when it is first asked for, at a given position. Inside a recurrence, and in a
+//! function of one entry, the array nodes are taken entry by entry, so that a reduction becomes an inner loop and a gather a
 //! change of position.
 
 use cranelift_codegen::ir::condcodes::FloatCC;
@@ -11,6 +11,7 @@ use cranelift_codegen::ir::{InstBuilder, Value};
 use super::code::{Count, Position};
 use super::emit::{Emitted, Emitter};
 use super::math::comparison;
+use super::memory::Offsets;
 use super::schedule::{Kind, kind, sources};
 use crate::numeric::{Binary, Unary};
 use crate::symbolic::{Axes, Axis, Cursor, Expr, Id, Node, Reduction, deep};
@@ -45,8 +46,8 @@ impl<'a> Emitter<'a, '_> {
     fn compute(&mut self, expr: Expr<'a>, at: &Position) -> Emitted<Value> {
         let graph = self.graph;
         let is_stored = |source: Expr<'_>| match source.node() {
-            Node::Earlier { .. } => true,
-            _ => !source.facts().open && kind(source) != Kind::Scalar,
+            Node::Earlier { .. } | Node::Input(_) => true,
+            _ => !self.is_computed_here(source),
         };
         match expr.node() {
             Node::Gather(source, positions)
@@ -80,6 +81,13 @@ impl<'a> Emitter<'a, '_> {
             }
             node => unreachable!("{node:?} is folded, expanded or stored before this"),
         }
+    }
+
+    /// Whether a node's entries are computed one by one as they are needed, and not by a task.
+    fn is_computed_here(&self, expr: Expr<'_>) -> bool {
+        expr.facts().open
+            || kind(expr) == Kind::Scalar
+            || (self.plan.is_for_one_entry && !expr.is_fixed())
     }
 
     /// Two scalars, each in a lane.
@@ -122,8 +130,8 @@ impl<'a> Emitter<'a, '_> {
 
     /// Whether both lanes are one operation that is computed here, and not by a kernel.
     fn is_operation(&self, pair: Lanes<'a>) -> bool {
-        let is_here = pair[0].facts().open || kind(pair[0]) == Kind::Scalar;
-        is_here && (pair[0] == pair[1] || self.plan.pairs.contains(pair.map(|expr| expr.id)))
+        self.is_computed_here(pair[0])
+            && (pair[0] == pair[1] || self.plan.pairs.contains(pair.map(|expr| expr.id)))
     }
 
     fn binary(&mut self, op: Binary, a: Lanes<'a>, b: Lanes<'a>, at: &Position) -> Emitted<Value> {
@@ -248,6 +256,21 @@ impl<'a> Emitter<'a, '_> {
         to: &[(Axis, Id)],
         at: &Position,
     ) -> Emitted<Value> {
+        // Under a shift, at most one position lands here, and no list is needed to find it.
+        if let (&[from], &[(axis, position)]) = (&over[..], to)
+            && self.graph.axes(position) == *over
+            && let Offsets::Affine { first, strides } =
+                self.memory.offsets(scatter, over, &[axis], to)?
+            && strides == [(from, 1)]
+        {
+            let here = at.along(axis);
+            let [start, end] = [0, 1].map(|k| {
+                self.code.clamp(Count { known: here.known + k - first, ..here }, from.len)
+            });
+            return self.fold(Reduction::Sum, start, end, |this, k| {
+                this.scalar(source, &at.with(from, k))
+            });
+        }
         let segments = self.memory.segments(scatter, over, to)?;
         let entry = self.code.rank(&scatter.axes(), at);
         let next = Count { known: entry.known + 1, ..entry };

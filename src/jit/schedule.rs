@@ -63,7 +63,10 @@ pub(super) enum Task {
 /// A stage, and the axes that a loop runs over; none for scalar code.
 pub(super) type Slot = (usize, Axes);
 
+#[derive(Default)]
 pub(super) struct Plan {
+    /// Only one entry is wanted, so no array is stored and there are no loops to plan.
+    pub is_for_one_entry: bool,
     pub pieces: Vec<Piece>,
     pub pairs: Pairs,
     pub loops: BTreeMap<Slot, Vec<Task>>,
@@ -75,6 +78,15 @@ pub(super) struct Plan {
 }
 
 impl Plan {
+    pub fn for_one_entry(graph: &Graph, roots: &[Id]) -> Self {
+        let all = graph.reachable(roots.iter().copied(), |expr| !expr.is_fixed());
+        Self {
+            is_for_one_entry: true,
+            uses: count_uses(graph, &all, roots.iter().copied()),
+            ..Self::default()
+        }
+    }
+
     pub fn cost(&self, graph: &Graph) -> f64 {
         const CALL: f64 = 20.0;
         const LANES: f64 = 2.0;
@@ -125,16 +137,19 @@ fn piece_domain(piece: &Piece) -> Axes {
     piece.dims.iter().copied().filter(|&axis| piece.cursor.get(axis).is_none()).collect()
 }
 
-pub(super) fn schedule(graph: &Graph, pieces: Vec<Piece>, mut pairs: Pairs) -> Plan {
-    let all = graph.reachable(pieces.iter().map(|piece| piece.id), |expr| !expr.is_fixed());
+fn count_uses(graph: &Graph, all: &[Id], roots: impl Iterator<Item = Id>) -> FxHashMap<Id, usize> {
     let mut uses = FxHashMap::default();
     let operands = all
         .iter()
         .filter(|&&id| !graph.expr(id).is_fixed())
         .flat_map(|&id| graph.node(id).operands());
-    for id in operands.chain(pieces.iter().map(|piece| piece.id)) {
-        *uses.entry(id).or_default() += 1;
-    }
+    operands.chain(roots).for_each(|id| *uses.entry(id).or_default() += 1);
+    uses
+}
+
+pub(super) fn schedule(graph: &Graph, pieces: Vec<Piece>, mut pairs: Pairs) -> Plan {
+    let all = graph.reachable(pieces.iter().map(|piece| piece.id), |expr| !expr.is_fixed());
+    let uses = count_uses(graph, &all, pieces.iter().map(|piece| piece.id));
     let order: Vec<Expr<'_>> =
         all.iter().map(|&id| graph.expr(id)).filter(|expr| !expr.facts().open).collect();
     let mut stages = Stages { graph, earliest: FxHashMap::default() };
@@ -146,14 +161,7 @@ pub(super) fn schedule(graph: &Graph, pieces: Vec<Piece>, mut pairs: Pairs) -> P
     pairs.retain(|[a, b]| {
         stages.earliest.get(&a).is_some_and(|stage| stages.earliest.get(&b) == Some(stage))
     });
-    let plan = Plan {
-        pieces,
-        pairs,
-        uses,
-        loops: BTreeMap::new(),
-        home: FxHashMap::default(),
-        kept: FxHashSet::default(),
-    };
+    let plan = Plan { pieces, pairs, uses, ..Plan::default() };
     stages.assign(&order, plan)
 }
 

@@ -95,8 +95,8 @@ pub(crate) enum Origin {
     Written,
     /// `value ~ distribution(arguments)`, which is a normalised density of `value`.
     Density { distribution: &'static str, value: Array, arguments: Vec<Array> },
-    /// Minus the log-Jacobian of the param with this number.
-    Jacobian(usize),
+    /// Minus the log-Jacobian of a param's constraint.
+    Jacobian,
 }
 
 #[derive(Clone, Debug)]
@@ -113,7 +113,6 @@ pub(crate) struct Speed {
 #[derive(Clone, Debug)]
 pub(crate) struct Quantity {
     pub name: String,
-    pub span: Span,
     pub array: Array,
     /// An `estimate` statement names it.
     pub requested: bool,

@@ -56,9 +56,9 @@ pub(super) fn lower(
     let Builder { scope: Scope { definitions, spans, .. }, parts, .. } = builder;
     let Parts { params, dimension, terms, refresh, estimates, .. } = parts;
     let is_param = |name: &str| params.iter().any(|param| param.name == name);
-    let reported = |Param { name, span, value, .. }: &Param| {
+    let reported = |Param { name, value, .. }: &Param| {
         let requested = estimates.iter().any(|estimate| estimate.name == *name);
-        Quantity { name: name.clone(), span: *span, array: value.clone(), requested }
+        Quantity { name: name.clone(), array: value.clone(), requested }
     };
     let quantities = params
         .iter()
@@ -230,15 +230,11 @@ impl<'g> Builder<'g> {
                 .help("sum the discrete ones out, with `logsumexp`")
                 .into());
         }
-        let (span, number) = (param.span, self.parts.params.len());
+        let span = param.span;
         self.parts.dimension += param.free.entries();
         self.parts.params.push(param);
         self.parts.constraints.push(constraint);
-        if log_jacobian.is(0.0) {
-            Ok(())
-        } else {
-            self.term(-log_jacobian, span, Origin::Jacobian(number))
-        }
+        if log_jacobian.is(0.0) { Ok(()) } else { self.term(-log_jacobian, span, Origin::Jacobian) }
     }
 
     fn term(&mut self, term: Expr<'g>, span: Span, origin: Origin) -> Lowered<()> {
@@ -258,7 +254,7 @@ impl<'g> Builder<'g> {
 
     fn potential(&mut self, adds: bool, value: &'g tree::Expr, span: Span) -> Lowered<()> {
         let term = self.scope.scalar(value, "a term of `U`")?;
-        match self.parts.terms.iter().find(|term| !matches!(term.origin, Origin::Jacobian(_))) {
+        match self.parts.terms.iter().find(|term| !matches!(term.origin, Origin::Jacobian)) {
             Some(earlier) if !adds => {
                 let replaces = Diagnostic::new("`U =` would discard an earlier term")
                     .at(span, "sets `U`")
@@ -426,7 +422,6 @@ impl<'g> Builder<'g> {
         if !self.parts.estimates.iter().any(|estimate| estimate.name == name.text) {
             self.parts.estimates.push(Quantity {
                 name: name.text.clone(),
-                span: name.span,
                 array: value.array(),
                 requested: true,
             });

@@ -58,6 +58,7 @@ pub(crate) enum Binary {
 }
 
 impl Unary {
+    #[cfg(test)]
     pub const ALL: [Self; 25] = [
         Self::Neg,
         Self::Abs,
@@ -151,6 +152,7 @@ impl Unary {
 }
 
 impl Binary {
+    #[cfg(test)]
     pub const ALL: [Self; 11] = [
         Self::Add,
         Self::Sub,

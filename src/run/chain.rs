@@ -63,8 +63,8 @@ pub(super) struct Chain {
 impl Chain {
     pub fn new(plan: &Plan, target: &Target, position: Vec<f64>, rng: Rng) -> Self {
         let plan = &*plan.for_warmup();
-        let process = AnyProcess::new(plan.sampler, position);
-        let warmup = Warmup::new(plan, target.dimension);
+        let process = AnyProcess::new(plan.sampler, target, position);
+        let warmup = Warmup::new(plan, target);
         Self {
             walker: Walker {
                 process,

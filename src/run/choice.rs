@@ -20,6 +20,9 @@ pub(super) fn choose(
     if model.is_discrete() {
         return (Sampler::LocallyBalanced, "the params are discrete");
     }
+    if options.subsample {
+        return (Sampler::Zigzag, "it alone can subsample");
+    }
     let needs_path =
         options.skeleton || options.lag.is_some() || options.estimator == Some(Estimator::Path);
     if needs_path && options.step_size.is_none() {

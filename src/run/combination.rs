@@ -2,7 +2,7 @@
 
 use super::plan::Plan;
 use super::{Budget, Options};
-use crate::dynamics::Family;
+use crate::dynamics::{Family, Sampler};
 use crate::error::Diagnostic;
 use crate::model::Model;
 use crate::sampler::Estimator;
@@ -15,24 +15,45 @@ pub(super) fn check_combination(plan: &Plan, model: &Model) -> Result<(), Diagno
     check_refresh(plan, model)
 }
 
-fn check_params(&Plan { sampler, .. }: &Plan, model: &Model) -> Result<(), Diagnostic> {
-    if model.is_discrete() || sampler.family() == Family::Discrete {
-        let unsuited = Diagnostic::new(format!("`{sampler}` cannot sample this model"));
-        return Err(unsuited.help("choose another sampler"));
-    }
-    Ok(())
+fn check_params(Plan { sampler, options, .. }: &Plan, model: &Model) -> Result<(), Diagnostic> {
+    let (message, help) = match (model.is_discrete(), sampler.family() == Family::Discrete) {
+        (true, false) => {
+            (format!("`{sampler}` cannot move discrete params"), "use `--sampler locally-balanced`")
+        }
+        (false, true) => (
+            format!("`{sampler}` is for discrete params, and these are real"),
+            "leave out `--sampler`",
+        ),
+        (true, true) if options.transform.is_some() => {
+            ("discrete params cannot be transformed".to_owned(), "leave out `--transform`")
+        }
+        _ => return Ok(()),
+    };
+    let kind = if model.is_discrete() { "discrete" } else { "real" };
+    Err(Diagnostic::new(message).at(model.params[0].span, kind).help(help))
 }
 
 fn check_flags(plan: &Plan) -> Result<(), Diagnostic> {
     let Plan { options, sampler, estimator, .. } = plan;
     let (is_pdmp, jumps) = (sampler.family() == Family::Pdmp, *estimator == Estimator::Jump);
+    let is_discrete = sampler.family() == Family::Discrete;
     let subject = match plan.reason {
         Some(_) => format!("`{sampler}`, which the other options call for,"),
         None => format!("`{sampler}`"),
     };
     let faults = [
         (
-            options.step_size.is_some() && is_pdmp,
+            options.balance.is_some() && !is_discrete,
+            format!("{subject} has no balancing function"),
+            "`--balance` belongs to `locally-balanced`, which is for discrete params",
+        ),
+        (
+            options.subsample && *sampler != Sampler::Zigzag,
+            format!("{subject} cannot subsample"),
+            "`--subsample` belongs to `zigzag`, which is for real params",
+        ),
+        (
+            options.step_size.is_some() && (is_pdmp || is_discrete),
             format!("{subject} has no step size"),
             "it moves in continuous time; leave out `--step-size`",
         ),
@@ -42,7 +63,7 @@ fn check_flags(plan: &Plan) -> Result<(), Diagnostic> {
             "leave it out, or use an exact PDMP such as `zigzag`, which has no step size",
         ),
         (
-            *estimator == Estimator::Path && !plan.is_continuous(),
+            *estimator == Estimator::Path && !plan.is_continuous() && !is_discrete,
             format!("{subject} makes a chain of states, and has no path for `--estimator path`"),
             "use `--estimator reweight` or `jump`, or a continuous process such as `zigzag` or `underdamped`",
         ),
@@ -67,6 +88,10 @@ fn check_flags(plan: &Plan) -> Result<(), Diagnostic> {
 }
 
 fn check_refresh(Plan { options, sampler, .. }: &Plan, model: &Model) -> Result<(), Diagnostic> {
+    if options.subsample && (model.refresh.is_some() || options.refresh.is_some()) {
+        return Err(Diagnostic::new("`--subsample` takes no refreshment rate")
+            .help("its noise already flips the velocity; leave the rate out"));
+    }
     let has_none = || Diagnostic::new(format!("`{sampler}` has no refreshment rate"));
     match (sampler.plain_refresh(), model.refresh, options.refresh) {
         (None, Some((_, span)), _) => Err(has_none()

@@ -8,16 +8,15 @@ use std::time::Instant;
 use rand::SeedableRng;
 
 use super::chain::Chain;
+use super::compile::compile;
 use super::plan::Plan;
 use super::precision::Goal;
 use super::round::{Monitor, Quota};
 use super::start::start;
 use super::{Budget, Options, Seconds};
 use crate::check::{Preflight, before_run};
-use crate::dynamics::Derivation;
-use crate::error::{Diagnostic, Error};
+use crate::error::Error;
 use crate::estimate::Record;
-use crate::jit::JitError;
 use crate::model::Model;
 use crate::sampler::{Evaluator, Rng, Target};
 use crate::symbolic::data_time;
@@ -100,8 +99,11 @@ impl<'m> Run<'m> {
             let number = plan.chain_numbers().start + index;
             (std::mem::replace(&mut jumps, number)..number).for_each(|_| stream.jump());
             let mut rng = stream.clone();
-            let position = start(model, plan.options.transform, &mut evaluator, &mut rng)
-                .map_err(|fault| model.error(fault))?;
+            let position = match &self.target.rows {
+                Some(rows) => rows.start(&mut rng),
+                None => start(model, plan.options.transform, &mut evaluator, &mut rng)
+                    .map_err(|fault| model.error(fault))?,
+            };
             Ok(Chain::new(plan, &self.target, position, rng))
         };
         indices.into_iter().map(new_chain).collect()
@@ -177,15 +179,4 @@ impl<'m> Run<'m> {
         let done = shares.sum::<f64>() / self.chains.len() as f64;
         Progress { is_warming_up: steps == 0, done, steps }
     }
-}
-
-fn compile(model: &Model, plan: &Plan) -> Result<Target, Error> {
-    let derivation = Derivation::folded(model, plan.options.transform).map_err(JitError::from);
-    let target = derivation.and_then(|derivation| {
-        Target::compile(&derivation, &plan.programs(), plan.sampler.needs_continuity())
-    });
-    target.map_err(|error| match error {
-        JitError::Memory(error) => model.error(error.into()),
-        JitError::Backend(_) => Error::failed(Diagnostic::new(error.to_string())),
-    })
 }

@@ -4,6 +4,7 @@ mod chain;
 mod checkpoint;
 mod choice;
 mod combination;
+mod compile;
 mod driver;
 mod failure;
 mod options;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Shard;
 use crate::dynamics::{Sampler, Transform};
-use crate::sampler::Estimator;
+use crate::sampler::{Balance, Estimator};
 
 /// When a run stops.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -39,6 +39,8 @@ pub struct Options {
     pub(crate) step_size: Option<f64>,
     pub(crate) refresh: Option<f64>,
     pub(crate) lag: Option<f64>,
+    pub(crate) balance: Option<Balance>,
+    pub(crate) subsample: bool,
     pub(crate) transform: Option<Transform>,
     pub(crate) base_log_mass: Option<f64>,
     /// The draws that will be asked of each chain, if any will.
@@ -61,6 +63,8 @@ impl Default for Options {
             step_size: None,
             refresh: None,
             lag: None,
+            balance: None,
+            subsample: false,
             transform: None,
             base_log_mass: None,
             draws: None,
@@ -103,6 +107,10 @@ impl Options {
         refresh: f64,
         /// The base time that one move of the jump estimator's kernel takes, for a continuous process.
         lag: f64,
+        /// The balancing function of the locally balanced process.
+        balance: Balance,
+        /// Runs Zig-Zag on one row of data for each proposal.
+        subsample: bool,
         /// Samples through a space transformation.
         transform: Transform,
         /// The known log ∫ s·exp(−U), which gives an estimate of log ∫ exp(−U).

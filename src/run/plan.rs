@@ -77,10 +77,16 @@ impl Plan {
 
     pub fn programs(&self) -> Vec<Program> {
         let keeps_time = self.options.skeleton || matches!(self.options.budget, Budget::Time(_));
-        let extras =
-            [keeps_time.then_some(Program::LogSpeed), self.options.draws.map(|_| Program::Density)];
+        let may_be_local =
+            self.sampler == Sampler::Zigzag && self.options.refresh.unwrap_or(0.0) == 0.0;
+        let extras = [
+            keeps_time.then_some(Program::LogSpeed),
+            self.options.draws.map(|_| Program::Density),
+            (may_be_local && !self.options.subsample).then_some(Program::LocalBands),
+        ];
         [self.sampler, self.for_warmup().sampler]
             .into_iter()
+            .filter(|_| !self.options.subsample)
             .flat_map(AnyProcess::programs)
             .copied()
             .chain(extras.into_iter().flatten())
@@ -99,6 +105,7 @@ impl Plan {
             path_length: None,
             retries: self.options.step_size.is_none() && self.options.warmup != Some(0),
             unit_log_speed: is_on_own_clock.then_some(0.0),
+            balance: self.options.balance.unwrap_or_default(),
         }
     }
 
@@ -106,14 +113,27 @@ impl Plan {
     pub fn plain_clock(&self, target: &Target) -> Clock {
         // Points closer than this tell little more, and dear ones are worth fewer.
         const POINTS_PER_SWEEP: f64 = 4.0;
-        let cheapness = 3.0 * target.gradient_cost() / target.observation_cost();
+        let step = if target.is_local() || self.options.subsample {
+            100.0
+        } else {
+            target.gradient_cost()
+        };
+        let cheapness = 3.0 * step / target.observation_cost();
         let density = POINTS_PER_SWEEP / self.profile(target.dimension).sweep;
-        Clock::new(target.dimension, density.min((density * cheapness).sqrt()))
+        let density = density.min((density * cheapness).sqrt());
+        // Leaving out a few of a chain's states would save little, and add noise.
+        Clock::new(
+            target.dimension,
+            if density > 0.5 && !self.is_continuous() { 1.0 } else { density },
+        )
     }
 
     pub fn clock(&self, target: &Target) -> Clock {
         let mut clock = self.plain_clock(target).with_skeleton(self.options.skeleton);
-        if self.estimator == Estimator::Jump {
+        // A jump process's own path is the one that holds each state for an exponential time.
+        if self.estimator == Estimator::Jump
+            || (self.estimator == Estimator::Path && !self.is_continuous())
+        {
             clock = clock.with_jumps(self.is_continuous().then(|| self.options.lag.unwrap_or(1.0)));
         }
         match self.options.budget {

@@ -26,6 +26,9 @@ pub enum Estimator {
 /// that a short run still has distinct draws.
 const EARLY_POINTS: f64 = 4096.0;
 
+/// In many dimensions a point is dear, and the early ones may hold only this many numbers.
+const EARLY_NUMBERS: f64 = (1 << 19) as f64;
+
 /// A stretch gets points in proportion to its length, but only within this factor of a typical
 /// one's: in a heavy tail, one stretch can outlast all the others together.
 const PROPORTION: f64 = 4.0;
@@ -38,6 +41,7 @@ pub(crate) struct Clock {
     lag: Option<f64>,
     /// The points that a typical stretch or state gets.
     density: f64,
+    early_points: f64,
     /// A running mean of the stretches' lengths.
     typical: f64,
     /// Points are counted off along the path. This is the count to the next one, and from it to the
@@ -62,6 +66,7 @@ impl Clock {
             jumps: false,
             lag: None,
             density: density.min(1.0),
+            early_points: EARLY_POINTS.min(1.0 + EARLY_NUMBERS / dimension as f64),
             typical: 0.0,
             until_point: 0.5,
             beyond_point: 0.5,
@@ -93,6 +98,11 @@ impl Clock {
         self.time >= self.limit && self.limit.is_finite()
     }
 
+    #[inline]
+    pub fn has_skeleton(&self) -> bool {
+        self.skeleton
+    }
+
     /// To be called when the evaluator may have served another chain.
     pub fn forget_observation(&mut self) {
         self.observed = false;
@@ -100,8 +110,8 @@ impl Clock {
 
     #[inline(always)]
     fn density(&self, steps: u64) -> f64 {
-        let early = steps as f64 * self.density < EARLY_POINTS;
-        if early { (EARLY_POINTS / steps as f64).min(1.0) } else { self.density }
+        let is_early = steps as f64 * self.density < self.early_points;
+        if is_early { (self.early_points / steps as f64).min(1.0) } else { self.density }
     }
 }
 
@@ -131,29 +141,43 @@ impl Context<'_, '_> {
             length / clock.density(self.model.work.steps)
         });
         let count = duration / share;
-        while self.clock.until_point < count {
-            let mut position = std::mem::take(&mut self.clock.position);
-            flow(self.clock.until_point * share, &mut position);
-            let point = &position.as_flattened()[..self.model.target.dimension];
-            self.model.observe(point);
-            let recorded = match self.clock.lag {
-                Some(_) => self.record(point, 1.0, true),
-                None => self.record(point, share, false),
-            };
-            self.clock.position = position;
-            recorded?;
-            self.place_next_point();
+        if self.clock.until_point < count {
+            self.record_points(count, share, &flow)?;
         }
         self.clock.until_point -= count;
         Ok(())
     }
 
+    /// Records the points that fall within the next `count`, each of which stands for `share`.
+    #[inline(never)]
+    fn record_points(
+        &mut self,
+        count: f64,
+        share: f64,
+        flow: &dyn Fn(f64, &mut [[f64; 4]]),
+    ) -> Result<(), Failure> {
+        let (mut position, is_state) =
+            (std::mem::take(&mut self.clock.position), self.clock.lag.is_some());
+        let mut recorded = Ok(());
+        while self.clock.until_point < count && recorded.is_ok() {
+            flow(self.clock.until_point * share, &mut position);
+            let point = &position.as_flattened()[..self.model.target.dimension];
+            self.model.observe(point);
+            recorded = self.record(point, if is_state { 1.0 } else { share }, is_state);
+            self.place_next_point();
+        }
+        self.clock.position = position;
+        recorded
+    }
+
     /// Reports a state of a chain, which stands for `duration` of base time. If it has not `moved`,
     /// the last observation serves again.
-    #[inline(always)]
+    #[inline(never)]
     pub fn stay(&mut self, position: &[f64], moved: bool, duration: f64) -> Result<(), Failure> {
         if self.clock.lag.is_some() {
-            return self.travel(duration, |_, out| out.copy_from_slice(position));
+            return self.travel(duration, |_, out| {
+                out.as_flattened_mut()[..position.len()].copy_from_slice(position)
+            });
         }
         let density = self.clock.density(self.model.work.steps);
         self.clock.observed &= !moved;
@@ -173,7 +197,14 @@ impl Context<'_, '_> {
     /// Reports a change of velocity.
     #[inline(always)]
     pub fn event(&mut self, position: &[f64], velocity: &[f64]) {
-        if self.clock.skeleton && !self.clock.has_expired() {
+        if self.clock.skeleton {
+            self.record_event(position, velocity);
+        }
+    }
+
+    #[cold]
+    fn record_event(&mut self, position: &[f64], velocity: &[f64]) {
+        if !self.clock.has_expired() {
             let values = self.model.observe(position).values;
             self.sink.event(Event {
                 time: self.clock.time,

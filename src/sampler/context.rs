@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand_distr::{Exp1, StandardNormal};
 use serde::{Deserialize, Serialize};
 
-use super::{Clock, Evaluator, Metric};
+use super::{Balance, Clock, Evaluator, Metric};
 
 pub(crate) type Rng = rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -22,6 +22,7 @@ pub(crate) struct Tuning {
     /// A diffusion steps on X's clock, and where log s has this value a step lasts `step_size` of
     /// base time.
     pub unit_log_speed: Option<f64>,
+    pub balance: Balance,
 }
 
 /// A point of the path, which stands for `duration` of base time and `duration·hold/s` of X's.

@@ -87,8 +87,8 @@ impl<S: Scheme> Process for Diffusion<S> {
         Self { phase: Phase::new(position), ceiling: 0.0, scheme: PhantomData }
     }
 
-    fn position(&self) -> &[f64] {
-        &self.phase.site.position
+    fn position(&self) -> Vec<f64> {
+        self.phase.site.position.to_vec()
     }
 
     fn restart(&mut self, cx: &mut Context<'_, '_>) {

@@ -42,6 +42,17 @@ impl Metric {
         self.dense.as_deref()
     }
 
+    /// L by columns, even if it is diagonal.
+    pub fn matrix(&self) -> Vec<f64> {
+        let d = self.scales.len();
+        let mut matrix = vec![0.0; d * d];
+        matrix
+            .chunks_exact_mut(d)
+            .enumerate()
+            .for_each(|(j, column)| self.add_column(j, 1.0, column));
+        matrix
+    }
+
     /// out += amount·(column j of L)
     #[inline(always)]
     pub fn add_column(&self, j: usize, amount: f64, out: &mut [f64]) {

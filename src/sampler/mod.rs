@@ -4,6 +4,7 @@
 //! [`Context`] where it has been and for how much base time. The [clock] turns that into points
 //! weighted by X's time. Nor does a process tune itself: warm-up sets its [`Tuning`].
 
+mod balanced;
 mod clock;
 mod context;
 mod diffusion;
@@ -14,11 +15,14 @@ mod pdmp;
 mod process;
 mod site;
 mod target;
+mod tournament;
 
+pub use balanced::Balance;
 pub(crate) use clock::Clock;
 pub use clock::Estimator;
 pub(crate) use context::{Context, Event, Failure, Rng, Sink, Tuning, Visit};
 pub(crate) use hamiltonian::turning_time;
 pub(crate) use metric::Metric;
+pub(crate) use pdmp::Rows;
 pub(crate) use process::{AnyProcess, Profile, Step};
 pub(crate) use target::{Evaluator, Program, Target, Work};

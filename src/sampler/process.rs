@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::balanced::LocallyBalanced;
 use super::diffusion::{Diffusion, Overdamped, Underdamped};
 use super::hamiltonian::{Laplace, Normal, Nuts, Randomised};
 use super::metropolis::{Barker, Flips, Langevin, Metropolis, RandomWalk, Reflections, Split};
-use super::pdmp::{Boomerang, Bouncy, Coordinate, Forward, Pdmp, ZigZag};
-use super::{Context, Failure, Program};
+use super::pdmp::{Boomerang, Bouncy, Coordinate, Forward, LocalZigZag, Pdmp, Subsampled, ZigZag};
+use super::{Context, Failure, Program, Target};
 use crate::dynamics::Sampler;
 use crate::numeric::kernels::vectorised;
 
@@ -62,7 +63,7 @@ pub(super) trait Process {
 
     fn new(position: Vec<f64>) -> Self;
 
-    fn position(&self) -> &[f64];
+    fn position(&self) -> Vec<f64>;
 
     /// Draws a velocity and drops whatever was worked out under another metric. It comes before the
     /// first step, and after each change of the metric.
@@ -99,50 +100,54 @@ fn advance(
 }
 
 macro_rules! processes {
-    ($($sampler:ident => $process:ty),* $(,)?) => {
+    ($($sampler:ident => $process:ty),*; $($special:ident => $other:ty),*) => {
         /// The state of whichever process a chain runs.
         #[derive(Clone, Serialize, Deserialize)]
         pub(crate) enum AnyProcess {
-            $($sampler($process)),*
+            $($sampler($process),)*
+            $($special($other),)*
         }
 
         impl AnyProcess {
             pub fn programs(sampler: Sampler) -> &'static [Program] {
                 match sampler {
                     $(Sampler::$sampler => <$process>::PROGRAMS,)*
-                    Sampler::LocallyBalanced => &[],
                 }
             }
 
             pub fn profile(sampler: Sampler, dimension: usize) -> Profile {
                 match sampler {
                     $(Sampler::$sampler => <$process>::profile(dimension),)*
-                    Sampler::LocallyBalanced => unreachable!("a plan refuses discrete params"),
                 }
             }
 
-            pub fn new(sampler: Sampler, position: Vec<f64>) -> Self {
+            /// Zig-Zag takes the form that its target was compiled for.
+            pub fn new(sampler: Sampler, target: &Target, position: Vec<f64>) -> Self {
                 match sampler {
+                    _ if target.rows.is_some() => Self::Subsampled(Subsampled::new(position)),
+                    _ if target.local.is_some() => Self::LocalZigzag(LocalZigZag::new(position)),
                     $(Sampler::$sampler => Self::$sampler(<$process>::new(position)),)*
-                    Sampler::LocallyBalanced => unreachable!("a plan refuses discrete params"),
                 }
             }
 
-            pub fn position(&self) -> &[f64] {
+            pub fn position(&self) -> Vec<f64> {
                 match self {
                     $(Self::$sampler(process) => process.position(),)*
+                    $(Self::$special(process) => process.position(),)*
                 }
             }
 
             pub fn acceptance(&self) -> f64 {
                 match self {
                     $(Self::$sampler(process) => process.acceptance(),)*
+                    $(Self::$special(process) => process.acceptance(),)*
                 }
             }
 
             pub fn restart(&mut self, cx: &mut Context<'_, '_>) {
                 match self {
                     $(Self::$sampler(process) => process.restart(cx),)*
+                    $(Self::$special(process) => process.restart(cx),)*
                 }
             }
 
@@ -151,6 +156,7 @@ macro_rules! processes {
                 cx.clock.forget_observation();
                 match self {
                     $(Self::$sampler(process) => advance(process, cx, steps),)*
+                    $(Self::$special(process) => advance(process, cx, steps),)*
                 }
             }
         }
@@ -173,4 +179,7 @@ processes! {
     Mala => Metropolis<Langevin>,
     Barker => Metropolis<Barker>,
     RandomWalk => Metropolis<RandomWalk>,
+    LocallyBalanced => LocallyBalanced;
+    LocalZigzag => LocalZigZag,
+    Subsampled => Subsampled
 }

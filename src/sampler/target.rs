@@ -2,8 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Rows;
+use super::balanced::Lattice;
+use super::pdmp::LocalBands;
 use crate::dynamics::{Derivation, Path};
-use crate::jit::{Function, JitError, Scratch};
+use crate::jit::{Entries, Function, JitError, Scratch};
 use crate::symbolic::{Array, Axes, OutOfMemory, filled};
 
 /// A function that a sampler may ask to have compiled.
@@ -13,10 +16,12 @@ pub(crate) enum Program {
     Potential,
     /// ∇W alone.
     Force,
-    /// ∇W, the refreshment rate and W. Always compiled, for warm-up.
-    Gradient,
     /// The bands of ∇W and the refreshment rate over a window.
     Bands(Path),
+    /// The band of each ∂ᵢW on its own, in place of `Bands`, if the gradient is sparse.
+    LocalBands,
+    /// The moves of discrete params.
+    Lattice,
     LogSpeed,
     /// U, for the draws' `lp__`.
     Density,
@@ -32,6 +37,7 @@ pub(crate) struct Target {
     pub is_affine: bool,
     /// log s, if it is constant.
     pub constant_log_speed: Option<f64>,
+    /// ∇W, the refreshment rate and W.
     gradient: Function,
     /// log s, the quantities, and W if it has to be watched.
     observe: Function,
@@ -40,6 +46,10 @@ pub(crate) struct Target {
     bands: Option<Function>,
     log_speed: Option<Function>,
     density: Option<Function>,
+    pub(super) local: Option<LocalBands>,
+    lattice: Option<Lattice>,
+    /// The data row by row, for subsampling.
+    pub rows: Option<Rows>,
 }
 
 impl Target {
@@ -60,7 +70,13 @@ impl Target {
         let path = [Path::Straight, Path::Curved]
             .into_iter()
             .find(|&path| programs.contains(&Program::Bands(path)));
-        let bands = path.map(|path| band_rows(derivation, &slopes, path));
+        let local = programs
+            .contains(&Program::LocalBands)
+            .then(|| LocalBands::compile(derivation))
+            .transpose()?
+            .flatten();
+        let bands =
+            path.filter(|_| local.is_none()).map(|path| band_rows(derivation, &slopes, path));
         let watched =
             Vec::from_iter((is_blind && !graph.facts(base).total).then(|| Array::scalar(base)));
         Ok(Self {
@@ -76,11 +92,51 @@ impl Target {
             bands: bands.map(|(rows, _)| compile(&[&rows])).transpose()?,
             log_speed: wanted(Program::LogSpeed, &[Array::scalar(log_speed)])?,
             density: wanted(Program::Density, &[Array::scalar(derivation.potential.value)])?,
+            local,
+            lattice: programs
+                .contains(&Program::Lattice)
+                .then(|| Lattice::compile(derivation))
+                .transpose()?,
+            rows: None,
         })
     }
 
     pub fn has_log_speed(&self) -> bool {
         self.log_speed.is_some()
+    }
+
+    #[inline(always)]
+    pub(super) fn local(&self) -> &LocalBands {
+        compiled(&self.local)
+    }
+
+    #[inline(always)]
+    pub(super) fn lattice(&self) -> &Lattice {
+        compiled(&self.lattice)
+    }
+
+    #[inline(always)]
+    pub(super) fn rows(&self) -> &Rows {
+        compiled(&self.rows)
+    }
+
+    /// Whether an event's work does not grow with the dimension. The metric must then be diagonal.
+    pub fn is_local(&self) -> bool {
+        self.local.is_some()
+    }
+
+    fn functions(&self) -> impl Iterator<Item = &Function> {
+        let optional = [&self.potential, &self.force, &self.bands, &self.log_speed, &self.density];
+        let terms =
+            self.lattice.iter().flat_map(|lattice| &lattice.terms).map(|(_, entries)| entries);
+        let entries =
+            self.local.iter().map(|local| &local.entries).chain(terms).flat_map(Entries::functions);
+        let rows = self.rows.iter().map(|rows| &rows.changes);
+        [&self.gradient, &self.observe]
+            .into_iter()
+            .chain(optional.into_iter().flatten())
+            .chain(entries)
+            .chain(rows)
     }
 
     /// The work of a gradient, in scalar operations.
@@ -94,13 +150,10 @@ impl Target {
     }
 
     pub fn evaluator(&self) -> Result<Evaluator<'_>, OutOfMemory> {
-        let optional = [&self.potential, &self.force, &self.bands, &self.log_speed, &self.density];
         Ok(Evaluator {
             target: self,
             work: Work::default(),
-            scratch: Scratch::new(
-                [&self.gradient, &self.observe].into_iter().chain(optional.into_iter().flatten()),
-            )?,
+            scratch: Scratch::new(self.functions())?,
             gradient: filled(self.gradient.output_len(), 0.0)?,
             observation: filled(self.observe.output_len(), 0.0)?,
         })
@@ -169,8 +222,9 @@ pub(crate) struct Evaluator<'a> {
     observation: Vec<f64>,
 }
 
-fn compiled(function: &Option<Function>) -> &Function {
-    function.as_ref().expect("a sampler calls only the programs that it asked for")
+#[inline(always)]
+fn compiled<T>(program: &Option<T>) -> &T {
+    program.as_ref().expect("a sampler calls only the programs that it asked for")
 }
 
 impl Evaluator<'_> {
@@ -222,7 +276,27 @@ impl Evaluator<'_> {
         compiled(&self.target.bands).call(window, bands, &mut self.scratch);
     }
 
-    #[inline]
+    /// One entry of each of `N` arrays.
+    #[inline(always)]
+    pub(super) fn entry<const N: usize>(
+        &mut self,
+        entries: &Entries,
+        entry: usize,
+        input: &[f64],
+    ) -> [f64; N] {
+        let mut values = [0.0; N];
+        entries.call(entry, input, &mut values, &mut self.scratch);
+        values
+    }
+
+    /// The changes from the centre in the gradients of one row and of the rest of W.
+    #[inline(always)]
+    pub(super) fn row_changes(&mut self, input: &[f64], changes: &mut [f64]) {
+        self.work.gradients += 1;
+        self.target.rows().changes.call(input, changes, &mut self.scratch);
+    }
+
+    #[inline(always)]
     pub fn observe(&mut self, x: &[f64]) -> Observation<'_> {
         self.target.observe.call(x, &mut self.observation, &mut self.scratch);
         self.last_observation()

@@ -15,6 +15,7 @@ mod interpret;
 mod node;
 pub(crate) mod print;
 mod simplify;
+mod sparsity;
 mod stopwatch;
 mod table;
 
@@ -27,5 +28,6 @@ pub(crate) use fold::fold;
 pub(crate) use graph::{Graph, Rules, deep};
 pub(crate) use interpret::{evaluate, offsets};
 pub(crate) use node::{Array, Id, Input, Node, Number, Recurrence, Reduction, placed};
+pub(crate) use sparsity::{Lists, dependencies};
 pub(crate) use stopwatch::{data_time, on_data};
 pub(crate) use table::{OutOfMemory, Table, filled, walk};

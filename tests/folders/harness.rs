@@ -135,7 +135,7 @@ impl Scratch {
             Some((name.to_owned(), commands.into_iter().find(fits)?))
         };
         let samplers: Vec<_> = list.split(',').map(str::trim).filter_map(command).collect();
-        assert!(samplers.len() >= 16, "{samplers:?}");
+        assert!(samplers.len() >= 17, "{samplers:?}");
         samplers
     }
 }

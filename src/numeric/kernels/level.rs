@@ -54,9 +54,10 @@ impl Level {
     }
 }
 
-/// Runs `work` compiled for the best level. Only code that is inlined into it gains, so mark the
-/// closure and the loops that it calls `#[inline(always)]`. Rust neither fuses nor reorders
-/// arithmetic, so the level does not change the result.
+/// Runs `work` compiled for AVX2, if the CPU has it. Only code that is inlined into it gains, so mark
+/// the closure and the loops that it calls `#[inline(always)]`. Rust neither fuses nor reorders
+/// arithmetic, so the level does not change the result. These loops are short, and a third copy of
+/// each for AVX-512 would only cost compile time.
 #[inline]
 pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
     #[cfg(target_arch = "x86_64")]
@@ -65,20 +66,11 @@ pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
         work()
     }
 
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx512f,avx512dq,avx512vl")]
-    fn avx512<T>(work: impl FnOnce() -> T) -> T {
-        work()
-    }
-
     match Level::best() {
         Level::Portable => work(),
-        // SAFETY: the CPU has the features of its best level.
+        // SAFETY: both levels have these features.
         #[cfg(target_arch = "x86_64")]
-        Level::Avx2 => unsafe { avx2(work) },
-        // SAFETY: as above.
-        #[cfg(target_arch = "x86_64")]
-        Level::Avx512 => unsafe { avx512(work) },
+        Level::Avx2 | Level::Avx512 => unsafe { avx2(work) },
     }
 }
 

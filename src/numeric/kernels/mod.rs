@@ -13,7 +13,7 @@
 //!   beyond a double's.
 //! - `out` overlaps no operand.
 //!
-//! Results agree with [`Unary::apply`] and `Binary::apply` to a few ulp, but for the sign of zero.
+//! Results agree with `Unary::apply` and `Binary::apply` to a few ulp, but for the sign of zero.
 
 mod elementwise;
 mod indexed;
@@ -29,8 +29,6 @@ mod tests;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
-use std::mem::transmute;
-
 pub(crate) use elementwise::{
     Form, add_into, axpy, binary, copy, max_into, mul_add, mul_into, select, unary,
 };
@@ -38,21 +36,3 @@ pub(crate) use indexed::{gather, scatter_add};
 pub(crate) use level::vectorised;
 pub(crate) use reduce::{dot, max, sum};
 pub(crate) use scalar::{scalar_binary, scalar_unary};
-
-use super::Unary;
-
-/// outᵢ = op(aᵢ), for slices of one length.
-pub(crate) fn apply_unary(op: Unary, a: &[f64], out: &mut [f64]) {
-    type Kernel = unsafe extern "C" fn(usize, *mut f64, *const f64);
-    assert_eq!(a.len(), out.len());
-    // SAFETY: that is the kernel's signature, and the slices are disjoint and equally long.
-    unsafe { transmute::<*const u8, Kernel>(unary(op))(a.len(), out.as_mut_ptr(), a.as_ptr()) }
-}
-
-/// Σ aᵢbᵢ, for slices of one length.
-pub(crate) fn dot_product(a: &[f64], b: &[f64]) -> f64 {
-    type Kernel = unsafe extern "C" fn(usize, *const f64, *const f64) -> f64;
-    assert_eq!(a.len(), b.len());
-    // SAFETY: that is the kernel's signature, and the slices are equally long.
-    unsafe { transmute::<*const u8, Kernel>(dot())(a.len(), a.as_ptr(), b.as_ptr()) }
-}

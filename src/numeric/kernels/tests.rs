@@ -187,7 +187,7 @@ fn reductions_take_every_entry_once() {
             let b = whole_numbers(n, !n);
             assert_eq!(call!(sum(), (n, a.as_ptr()) -> f64), a[..n].iter().sum::<f64>());
             let products = a.iter().zip(&b).map(|(a, b)| a * b);
-            assert_eq!(dot_product(&a[..n], &b), products.sum::<f64>());
+            assert_eq!(call!(dot(), (n, a.as_ptr(), b.as_ptr()) -> f64), products.sum::<f64>());
 
             a[..n].fill(f64::NEG_INFINITY);
             assert_eq!(call!(max(), (n, a.as_ptr()) -> f64), f64::NEG_INFINITY);
@@ -227,13 +227,11 @@ fn vector_levels_give_the_same_bits() {
         let mut results = run(binary(Binary::LogAddExp, Form::Array, Form::Array), &a, &[&a, &b]);
         results.extend(run(mul_into(), &a, &[&a, &b]));
         for op in Unary::ALL {
-            let mut out = vec![GUARD; a.len()];
-            apply_unary(op, &a, &mut out);
-            results.extend(out);
+            results.extend(run(unary(op), &a, &[&a]));
         }
         for n in 0..smooth.len() {
             results.push(call!(sum(), (n, smooth.as_ptr()) -> f64));
-            results.push(dot_product(&smooth[..n], &smooth[1..=n]));
+            results.push(call!(dot(), (n, smooth.as_ptr(), smooth[1..].as_ptr()) -> f64));
         }
         results.into_iter().map(|x| (!x.is_nan()).then_some(x.to_bits())).collect::<Vec<_>>()
     });

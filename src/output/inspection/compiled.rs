@@ -62,7 +62,7 @@ impl Inspection<'_> {
     }
 
     fn folded(&self) -> Result<Derivation, Error> {
-        Derivation::folded(self.model, self.transform).map_err(failure)
+        Derivation::collapsed(self.model, self.transform).map_err(failure)
     }
 
     fn outputs(&self, derivation: &Derivation) -> Vec<(&'static str, Vec<Array>)> {

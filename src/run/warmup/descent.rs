@@ -22,6 +22,8 @@ pub(super) struct Descent {
     /// The columns of A, for which Aᵀ·∇²W·A is about the identity.
     axes: Vec<f64>,
     steps: u32,
+    /// It stops when the squared length of the whitened gradient is below this.
+    tolerance: f64,
 }
 
 /// W and ∇W, if they are finite.
@@ -33,7 +35,8 @@ fn slope(model: &mut Evaluator<'_>, x: &DVector<f64>) -> Option<(f64, DVector<f6
 
 impl Descent {
     pub fn new(dimension: usize) -> Self {
-        Self { axes: DMatrix::<f64>::identity(dimension, dimension).data.into(), steps: 0 }
+        let axes = DMatrix::<f64>::identity(dimension, dimension).data.into();
+        Self { axes, steps: 0, tolerance: 2.0 * dimension as f64 + 4.0 }
     }
 
     /// Moves `position` downhill, or breaks with a metric for it.
@@ -48,7 +51,7 @@ impl Descent {
         self.steps += 1;
 
         let whitened = axes.tr_mul(&gradient);
-        let is_typical = whitened.norm_squared() < 2.0 * d as f64 + 4.0;
+        let is_typical = whitened.norm_squared() < self.tolerance;
         if self.steps < MOST_STEPS
             && !is_typical
             && let Some(lower) = line_search(model, &x, potential, &-(&axes * whitened))
@@ -65,6 +68,16 @@ impl Descent {
         ControlFlow::Break(
             metric_of_axes(position.to_vec(), &axes).unwrap_or_else(|| Metric::identity(d)),
         )
+    }
+}
+
+/// The metric at a mode, all the way down.
+pub(in crate::run) fn find_mode(model: &mut Evaluator<'_>, mut position: Vec<f64>) -> Metric {
+    let mut descent = Descent { tolerance: 0.01, ..Descent::new(position.len()) };
+    loop {
+        if let ControlFlow::Break(metric) = descent.step(model, &mut position) {
+            return metric;
+        }
     }
 }
 

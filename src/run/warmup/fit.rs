@@ -7,7 +7,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::DENSE_LIMIT;
+use super::may_be_dense;
 use crate::sampler::{Evaluator, Metric};
 
 /// A dense metric must cut the misfit to this share of a diagonal one's.
@@ -60,7 +60,7 @@ pub(super) fn fit(model: &mut Evaluator<'_>, positions: &[&[f64]], old: &Metric)
         all.centre.clone(),
         shrink(all.scales(old), [&first, &second].map(|half| half.scales(old))),
     );
-    if (2..=DENSE_LIMIT).contains(&d) && (old.factor().is_some() || n / 2 > d + 1) {
+    if d > 1 && may_be_dense(model.target) && (old.factor().is_some() || n / 2 > d + 1) {
         let mut best = DENSE_GAIN.powi(2) * misfit(&diagonal)?;
         for candidate in [&rescaled as &dyn Fn(&Cloud) -> Option<Metric>, &dense] {
             if let Some((misfit, better)) = misfit(candidate)
@@ -252,10 +252,7 @@ impl Cloud {
         let [positions, gradients] = self.whitened(old).map(|matrix| &matrix * matrix.transpose());
         let root = power(gradients, 0.5)?;
         let axes = root.clone().lu().solve(&power(&root * positions * &root, 0.25)?)?;
-        let old = match old.factor() {
-            Some(factor) => DMatrix::from_column_slice(d, d, factor),
-            None => DMatrix::from_diagonal(&DVector::from_column_slice(old.scales())),
-        };
+        let old = DMatrix::from_vec(d, d, old.matrix());
         metric_of_axes(self.centre.clone(), &(old * axes))
     }
 }

@@ -18,14 +18,15 @@ use serde::{Deserialize, Serialize};
 
 use super::chain::Walker;
 use super::plan::Plan;
-use crate::dynamics::Sampler;
-use crate::sampler::{AnyProcess, Evaluator, Failure, Step};
+use crate::dynamics::{Family, Sampler};
+use crate::sampler::{AnyProcess, Evaluator, Failure, Step, Target};
 use descent::Descent;
+pub(super) use descent::find_mode;
 use sample::Sample;
 use step_size::{Search, path_length};
 
 /// Up to this dimension the metric may be dense.
-const DENSE_LIMIT: usize = 200;
+pub(super) const DENSE_LIMIT: usize = 200;
 
 /// The windows' lengths, in sweeps.
 const WINDOWS: [f64; 5] = [15.0, 25.0, 50.0, 100.0, 200.0];
@@ -52,11 +53,11 @@ pub(super) struct Warmup {
 
 impl Warmup {
     /// None if there is to be no warm-up.
-    pub fn new(plan: &Plan, dimension: usize) -> Option<Self> {
-        let mut sweeps = WINDOWS.to_vec();
+    pub fn new(plan: &Plan, target: &Target) -> Option<Self> {
+        let (dimension, is_dense) = (target.dimension, adapts(plan) && may_be_dense(target));
+        let mut sweeps = WINDOWS.map(|sweeps| sweeps * thoroughness(plan, target)).to_vec();
         // A dense metric needs a few points for each coordinate.
-        sweeps[4] =
-            sweeps[4].max(if dimension <= DENSE_LIMIT { 3.0 * dimension as f64 } else { 0.0 });
+        sweeps[4] = sweeps[4].max(if is_dense { 3.0 * dimension as f64 } else { 0.0 });
         sweeps.extend(tuned_step(plan, dimension).map(|_| LAST_WINDOW));
         let (steps, repeats) = match plan.options.warmup {
             Some(0) => return None,
@@ -69,7 +70,7 @@ impl Warmup {
         });
         let mut windows: Vec<u64> = ends.filter(|&steps| steps > 0).collect();
         windows.reverse();
-        let descent = (dimension <= DENSE_LIMIT).then(|| Descent::new(dimension));
+        let descent = is_dense.then(|| Descent::new(dimension));
         let (sample, search) = (Sample::new(dimension), Search::new(1.0));
         Some(Self { descent, windows, done: 0, repeats, sample, search, spread: 1.0 })
     }
@@ -83,11 +84,11 @@ impl Warmup {
         steps: u64,
     ) -> Result<ControlFlow<()>, Failure> {
         if let Some(descent) = &mut self.descent {
-            let mut position = walker.process.position().to_vec();
+            let mut position = walker.process.position();
             if let ControlFlow::Break(metric) = descent.step(model, &mut position) {
                 (walker.tuning.metric, self.descent) = (metric, None);
             }
-            walker.process = AnyProcess::new(plan.sampler, position);
+            walker.process = AnyProcess::new(plan.sampler, model.target, position);
             return Ok(ControlFlow::Continue(()));
         }
         let Some(&length) = self.windows.last() else { return Ok(ControlFlow::Break(())) };
@@ -133,7 +134,7 @@ impl Warmup {
         }
         // The windows that are yet to fit a metric, this one among them.
         let fits = self.windows.len() - usize::from(step.is_some());
-        let is_settled = fits == 0 || self.refit(plan, &positions, walker, model);
+        let is_settled = fits == 0 || !adapts(plan) || self.refit(plan, &positions, walker, model);
         if !is_settled && self.repeats > 0 && fits > 2 {
             self.repeats -= 1;
         } else {
@@ -171,6 +172,30 @@ impl Warmup {
     }
 }
 
+/// Discrete params have no metric, and subsampling has its own. For them warm-up only moves the chain.
+fn adapts(plan: &Plan) -> bool {
+    plan.sampler.family() != Family::Discrete && !plan.options.subsample
+}
+
+fn may_be_dense(target: &Target) -> bool {
+    target.dimension <= DENSE_LIMIT && !target.is_local()
+}
+
+/// A factor on the windows' lengths. A PDMP's sweeps take next to no time in a small model, where
+/// more of them guard against a window spent in one narrow place; in a large one each takes d events.
+fn thoroughness(plan: &Plan, target: &Target) -> f64 {
+    /// The operations in a sweep for which the factor is 1.
+    const USUAL: f64 = 50_000.0;
+    if !matches!(plan.sampler.family(), Family::Pdmp | Family::Discrete) {
+        return 1.0;
+    }
+    let step = 500.0 + if target.is_local() { 0.0 } else { target.gradient_cost() };
+    match USUAL / (plan.profile(target.dimension).sweep * step) {
+        cheap @ 1.0.. => cheap.min(8.0),
+        _ => (DENSE_LIMIT as f64 / target.dimension as f64).sqrt().clamp(0.1, 1.0),
+    }
+}
+
 /// The step, if there is one and the user has left its size open.
 fn tuned_step(plan: &Plan, dimension: usize) -> Option<Step> {
     plan.profile(dimension).step.filter(|_| plan.options.step_size.is_none())
@@ -185,7 +210,7 @@ pub(super) fn hand_over(plan: &Plan, walker: &mut Walker, model: &mut Evaluator<
     if stand_in.sampler == plan.sampler {
         return;
     }
-    let position = walker.process.position().to_vec();
+    let position = walker.process.position();
     let found = std::mem::replace(&mut walker.tuning, plan.tuning(dimension));
     let tuning = &mut walker.tuning;
     tuning.metric = found.metric;
@@ -195,5 +220,5 @@ pub(super) fn hand_over(plan: &Plan, walker: &mut Walker, model: &mut Evaluator<
             *unit = found.unit_log_speed.unwrap_or_else(|| model.log_speed(&position));
         }
     }
-    walker.process = AnyProcess::new(plan.sampler, position);
+    walker.process = AnyProcess::new(plan.sampler, model.target, position);
 }

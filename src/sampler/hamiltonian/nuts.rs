@@ -64,8 +64,8 @@ impl Process for Nuts {
         }
     }
 
-    fn position(&self) -> &[f64] {
-        &self.current.position
+    fn position(&self) -> Vec<f64> {
+        self.current.position.to_vec()
     }
 
     fn restart(&mut self, cx: &mut Context<'_, '_>) {

@@ -82,8 +82,8 @@ impl<M: Momentum> Process for Randomised<M> {
         Self { current, proposed, returned, error: 0.0, blocked: 0.0, momentum: PhantomData }
     }
 
-    fn position(&self) -> &[f64] {
-        &self.current.site.position
+    fn position(&self) -> Vec<f64> {
+        self.current.site.position.to_vec()
     }
 
     fn restart(&mut self, cx: &mut Context<'_, '_>) {

@@ -56,8 +56,8 @@ impl<P: Proposal> Process for Metropolis<P> {
         Self { proposed: current.clone(), current, shift, log_ratio: 0.0, proposal: PhantomData }
     }
 
-    fn position(&self) -> &[f64] {
-        &self.current.position
+    fn position(&self) -> Vec<f64> {
+        self.current.position.to_vec()
     }
 
     fn restart(&mut self, cx: &mut Context<'_, '_>) {

@@ -122,8 +122,8 @@ impl<E: Events> Process for Split<E> {
         Self { current, proposed, velocity, reversed, log_ratio: 0.0, events: PhantomData }
     }
 
-    fn position(&self) -> &[f64] {
-        &self.current.position
+    fn position(&self) -> Vec<f64> {
+        self.current.position.to_vec()
     }
 
     fn restart(&mut self, cx: &mut Context<'_, '_>) {

@@ -35,7 +35,6 @@ impl Dynamics for Boomerang {
         metric.colour(&particle.direction, &mut particle.velocity);
     }
 
-    #[inline(always)]
     fn flow(particle: &Particle, metric: &Metric, t: f64, out: &mut [[f64; 4]]) {
         let (sin, cos) = libm::sincos(t);
         for (i, out) in out.as_flattened_mut()[..metric.centre.len()].iter_mut().enumerate() {
@@ -45,7 +44,6 @@ impl Dynamics for Boomerang {
         }
     }
 
-    #[inline(always)]
     fn advance(particle: &mut Particle, metric: &Metric, t: f64, _: usize) {
         let (sin, cos) = libm::sincos(t);
         metric.whiten(&particle.position, &mut particle.spare);
@@ -57,7 +55,6 @@ impl Dynamics for Boomerang {
         metric.colour(&particle.direction, &mut particle.velocity);
     }
 
-    #[inline(always)]
     fn positions(particle: &Particle, metric: &Metric, window: Window, bands: BandsMut<'_>) {
         let [middle, slope, radius] = bands.map(|part| part.as_flattened_mut());
         let phase = libm::sincos(window.middle);
@@ -68,7 +65,6 @@ impl Dynamics for Boomerang {
         }
     }
 
-    #[inline(always)]
     fn rates(
         particle: &mut Particle,
         metric: &Metric,

@@ -9,7 +9,9 @@ mod bouncy;
 mod coordinate;
 mod forward;
 mod inversion;
+mod local;
 mod rows;
+mod subsampled;
 mod thinning;
 mod window;
 mod zigzag;
@@ -22,6 +24,9 @@ pub(super) use boomerang::Boomerang;
 pub(super) use bouncy::{Bouncy, reflect};
 pub(super) use coordinate::Coordinate;
 pub(super) use forward::Forward;
+pub(super) use local::{LocalBands, LocalZigZag};
+pub(crate) use subsampled::Rows;
+pub(super) use subsampled::Subsampled;
 pub(super) use zigzag::ZigZag;
 
 use super::process::Process;
@@ -171,8 +176,8 @@ impl<D: Dynamics> Process for Pdmp<D> {
         }
     }
 
-    fn position(&self) -> &[f64] {
-        &self.particle.position
+    fn position(&self) -> Vec<f64> {
+        self.particle.position.to_vec()
     }
 
     fn restart(&mut self, cx: &mut Context<'_, '_>) {
@@ -183,12 +188,12 @@ impl<D: Dynamics> Process for Pdmp<D> {
 
     #[inline(always)]
     fn step(&mut self, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
-        // The second copy of the thinning loop knows that its loops run once.
+        // Zig-Zag has the most loops, and gets a copy of the code that knows when they run once.
         let cause = match self.particle.position.quads.len() {
             len if D::PATH == Path::Straight && cx.model.target.is_affine => {
                 self.invert(len, cx)?
             }
-            1 if D::PATH == Path::Straight => self.thin(1, cx)?,
+            1 if D::CLOCK_PER_COORDINATE => self.thin(1, cx)?,
             len => self.thin(len, cx)?,
         };
         let particle = &mut self.particle;

@@ -52,8 +52,19 @@ fn reduce(op: Reduction, axis: Axis, a: Expr<'_>) -> Option<Expr<'_>> {
         Node::Binary(op @ (Binary::Add | Binary::Sub), x, y) if leaves(x) || leaves(y) => {
             Some(sum(x).binary(op, sum(y)))
         }
+        Node::Select(condition, x, y) => only_entry(axis, expr(condition), [expr(x), expr(y)]),
         _ => None,
     }
+}
+
+/// A sum in which known numbers switch off all terms but one, as after `if i == 1 then x[1] …`.
+fn only_entry<'g>(axis: Axis, condition: Expr<'g>, branches: [Expr<'g>; 2]) -> Option<Expr<'g>> {
+    let Node::Table(table) = condition.node() else { return None };
+    let off =
+        branches.iter().position(|branch| branch.is(0.0)).filter(|_| **table.axes() == [axis])?;
+    let mut on = (0..axis.len).filter(|&i| (table.values()[i] == 0.0) == (off == 0));
+    let (position, None) = (on.next()?, on.next()) else { return None };
+    Some(branches[1 - off].at(axis, position))
 }
 
 /// Σ (k·x)·y = k·Σ x·y

@@ -1,0 +1,254 @@
+//! Zig-Zag for a sparse gradient, in which an event costs the logarithm of the dimension.
+//!
+//! Each coordinate has a window, a band and a next time of its own. A flip renews those of the few
+//! coordinates whose ∂ᵢW it changes. A position is brought up to date only when it is read.
+
+use serde::{Deserialize, Serialize};
+
+use super::thinning::PADDING;
+use super::window::{Verdict, WindowLength, is_audited, positive};
+use super::{Dynamics, ZigZag, arrival};
+use crate::dynamics::{Derivation, Path, SparseGradient};
+use crate::jit::{Entries, JitError};
+use crate::sampler::process::Process;
+use crate::sampler::tournament::Agenda;
+use crate::sampler::{Context, Failure, Profile, Program};
+
+/// When the time passes this it is set back to 0, so that it keeps its digits.
+const EPOCH: f64 = 16.0;
+
+/// The band of each ∂ᵢW on its own, which all chains share.
+pub(crate) struct LocalBands {
+    structure: SparseGradient,
+    pub(in crate::sampler) entries: Entries,
+    is_affine: bool,
+}
+
+impl LocalBands {
+    /// None unless the gradient is sparse.
+    pub(in crate::sampler) fn compile(derivation: &Derivation) -> Result<Option<Self>, JitError> {
+        let Some(structure) = derivation.sparse_gradient() else { return Ok(None) };
+        let parts = derivation.bands(&derivation.base.gradient, Path::Straight);
+        let is_affine = parts[2].iter().all(|radius| derivation.graph.expr(radius.id).is(0.0));
+        let arrays: Vec<Vec<_>> = (0..parts[0].len())
+            .map(|k| parts.iter().map(|part| part[k].clone()).collect())
+            .collect();
+        Ok(Some(Self {
+            structure,
+            entries: Entries::compile(&derivation.graph, &arrays)?,
+            is_affine,
+        }))
+    }
+}
+
+/// A coordinate is at `origin + velocity·time`.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Line {
+    origin: f64,
+    velocity: f64,
+}
+
+/// A coordinate's signed rate is within `radius` of `rate + slope·(time − start)`, until `end`.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+struct Bound {
+    start: f64,
+    end: f64,
+    rate: f64,
+    slope: f64,
+    radius: f64,
+    length: WindowLength,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct LocalZigZag {
+    lines: Vec<Line>,
+    /// Empty if the rates are affine.
+    bounds: Vec<Bound>,
+    /// For each coordinate, its next proposal or the end of its window.
+    agenda: Agenda,
+    time: f64,
+    proposals: u64,
+    /// The middles and then the slopes of the coordinates, as far as they were last read.
+    window: Vec<f64>,
+}
+
+impl Process for LocalZigZag {
+    const PROGRAMS: &[Program] = &[];
+
+    fn profile(dimension: usize) -> Profile {
+        ZigZag::profile(dimension)
+    }
+
+    fn new(position: Vec<f64>) -> Self {
+        let lines: Vec<_> = position.iter().map(|&origin| Line { origin, velocity: 0.0 }).collect();
+        let window = vec![0.0; 2 * Derivation::band_stride(lines.len())];
+        Self {
+            agenda: Agenda::new(lines.len()),
+            lines,
+            bounds: Vec::new(),
+            time: 0.0,
+            proposals: 0,
+            window,
+        }
+    }
+
+    fn position(&self) -> Vec<f64> {
+        self.lines.iter().map(|line| line.origin + line.velocity * self.time).collect()
+    }
+
+    fn restart(&mut self, cx: &mut Context<'_, '_>) {
+        self.start_epoch();
+        for (line, scale) in self.lines.iter_mut().zip(cx.tuning.metric.scales()) {
+            line.velocity = scale * cx.sign();
+        }
+        let blank = Bound {
+            start: 0.0,
+            end: 0.0,
+            rate: 0.0,
+            slope: 0.0,
+            radius: 0.0,
+            length: WindowLength(1.0),
+        };
+        self.bounds =
+            vec![blank; if cx.model.target.local().is_affine { 0 } else { self.lines.len() }];
+        (0..self.lines.len()).for_each(|i| self.renew(i, self.time, cx));
+        self.report(cx);
+    }
+
+    #[inline(always)]
+    fn step(&mut self, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
+        let (i, time) = self.next_flip(cx)?;
+        let (lines, since) = (&self.lines, self.time);
+        cx.travel(time - since, |t, out| {
+            out.as_flattened_mut()
+                .iter_mut()
+                .zip(lines)
+                .for_each(|(x, line)| *x = line.origin + line.velocity * (since + t));
+        })?;
+        let Line { origin, velocity } = self.lines[i];
+        (self.lines[i], self.time) =
+            (Line { origin: origin + 2.0 * velocity * time, velocity: -velocity }, time);
+        for &j in cx.model.target.local().structure.disturbs.get(i) {
+            self.renew(j as usize, time, cx);
+        }
+        if time > EPOCH {
+            self.start_epoch();
+        }
+        self.report(cx);
+        Ok(())
+    }
+}
+
+impl LocalZigZag {
+    #[cold]
+    fn start_epoch(&mut self) {
+        let time = std::mem::take(&mut self.time);
+        self.lines.iter_mut().for_each(|line| line.origin += line.velocity * time);
+        self.bounds
+            .iter_mut()
+            .for_each(|bound| (bound.start, bound.end) = (bound.start - time, bound.end - time));
+        self.agenda.shift(time);
+    }
+
+    #[inline(always)]
+    fn report(&mut self, cx: &mut Context<'_, '_>) {
+        if cx.clock.has_skeleton() {
+            cx.event(
+                &self.position(),
+                &self.lines.iter().map(|line| line.velocity).collect::<Vec<_>>(),
+            );
+        }
+    }
+
+    /// The band of coordinate i's signed rate over the times `middle ± half`.
+    #[inline(always)]
+    fn band(&mut self, i: usize, middle: f64, half: f64, cx: &mut Context<'_, '_>) -> [f64; 3] {
+        let (local, stride) = (cx.model.target.local(), self.window.len() / 2);
+        for j in local.structure.reads.get(i).iter().map(|&j| j as usize) {
+            let Line { origin, velocity } = self.lines[j];
+            (self.window[j], self.window[stride + j]) =
+                (origin + velocity * middle, velocity * half);
+        }
+        let ([middle, slope, radius], v) =
+            (cx.model.entry(&local.entries, i, &self.window), self.lines[i].velocity);
+        [v * middle, v * slope, v.abs() * radius]
+    }
+
+    /// Bounds coordinate i's rate from `time` on, and sets its next time.
+    #[inline(always)]
+    fn renew(&mut self, i: usize, time: f64, cx: &mut Context<'_, '_>) {
+        cx.model.work.bounds += 1;
+        if self.bounds.is_empty() {
+            let [rate, slope, _] = self.band(i, time, 1.0, cx);
+            return self.agenda.set(i, time + arrival(rate, slope, cx.exponential()));
+        }
+        let WindowLength(length) = self.bounds[i].length;
+        let [middle, slope, radius] = self.band(i, time + 0.5 * length, 0.5 * length, cx);
+        let radius = radius + PADDING * (middle.abs() + slope.abs());
+        let mass = |level: f64| 0.5 * length * (positive(level - slope) + positive(level + slope));
+        let (verdict, bound) =
+            (Verdict::new(mass(middle + radius), mass(middle - radius)), &mut self.bounds[i]);
+        // A window that ends before it is cut short by a flip is one that had no event.
+        let was_cut_short = time < bound.end;
+        if verdict.is_usable() {
+            *bound = Bound {
+                start: time,
+                end: time + length,
+                rate: middle - slope,
+                slope: 2.0 * slope / length,
+                radius,
+                ..*bound
+            };
+            bound.length.adapt(verdict, was_cut_short);
+            self.propose(i, time, cx);
+        } else {
+            bound.length.shorten(verdict);
+            bound.end = time;
+            self.agenda.set(i, time);
+        }
+    }
+
+    #[inline(always)]
+    fn propose(&mut self, i: usize, time: f64, cx: &mut Context<'_, '_>) {
+        let Bound { start, end, rate, slope, radius, .. } = self.bounds[i];
+        let next = time + arrival(rate + slope * (time - start) + radius, slope, cx.exponential());
+        self.agenda.set(i, if next < end { next } else { end });
+    }
+
+    /// The coordinate that flips next, and when.
+    #[inline(always)]
+    fn next_flip(&mut self, cx: &mut Context<'_, '_>) -> Result<(usize, f64), Failure> {
+        // On the way down from a far start, no coordinate flips for many windows each.
+        for _ in 0..1_000_000 + 1000 * self.lines.len() {
+            let (i, time) = self.agenda.earliest();
+            match self.bounds.get(i).copied() {
+                _ if time > 1e100 => break,
+                None => return Ok((i, time)),
+                Some(bound) if bound.length.0 < 1e-14 * time.max(1e-50) => {
+                    return Err(Failure::Unbounded(self.position()));
+                }
+                Some(bound) if time >= bound.end => self.renew(i, time, cx),
+                Some(bound) if self.accepts(i, time, bound, cx) => return Ok((i, time)),
+                Some(_) => self.propose(i, time, cx),
+            }
+        }
+        Err(Failure::Escaped)
+    }
+
+    #[inline(always)]
+    fn accepts(&mut self, i: usize, time: f64, bound: Bound, cx: &mut Context<'_, '_>) -> bool {
+        let middle = bound.rate + bound.slope * (time - bound.start);
+        let height = cx.uniform() * (middle + bound.radius);
+        if !is_audited(&mut self.proposals) && height < middle - bound.radius {
+            return true;
+        }
+        cx.model.work.gradients += 1;
+        let [rate, ..] = self.band(i, time, 0.0, cx);
+        // The position is rounded, which the band does not know.
+        let Line { origin, velocity } = self.lines[i];
+        let rounding = PADDING + 16.0 * f64::EPSILON * ((origin / velocity).abs() + time);
+        cx.model.work.bound_violations +=
+            u64::from((rate - middle).abs() > bound.radius + rounding * (1.0 + bound.slope.abs()));
+        rate > height
+    }
+}
