@@ -2,6 +2,7 @@
 
 mod check;
 mod console;
+mod example;
 mod flags;
 mod inspect;
 mod interrupt;
@@ -14,13 +15,23 @@ mod snapshot;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
+use clap_complete::Shell;
 
 use crate::error::{Error, ErrorKind};
 
+const EXAMPLES: &str = "\
+Examples:
+  tachy example rare_event > rare_event.tachy
+  tachy run rare_event.tachy
+  tachy run model.tachy --data trial.csv --ess 4000 --out fit
+  tachy run model.tachy --speed auto --seconds 10
+  tachy compare rare_event.tachy --set a=0,0.1,0.2,0.3 --steps 1e5
+  tachy inspect rare_event.tachy --sampler bps";
+
 /// A sampler compiler: write a potential U and a speed s, and sample at native speed.
 #[derive(Parser)]
-#[command(name = "tachy", version, max_term_width = 100)]
+#[command(name = "tachy", version, max_term_width = 100, after_help = EXAMPLES)]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
@@ -40,6 +51,13 @@ enum Command {
     Merge(merge::Merge),
     /// Compare the derived dynamics with the stored ones
     Snapshot(snapshot::Snapshot),
+    /// List the bundled models, or print one
+    Example(example::Example),
+    /// Print a script that completes these commands in a shell
+    Completions {
+        /// The shell
+        shell: Shell,
+    },
 }
 
 #[derive(Clone, Copy)]
@@ -77,6 +95,12 @@ pub fn command_line() -> ExitCode {
 fn execute(command: Command) -> Result<Exit, Error> {
     match command {
         Command::Check(check) => check.execute(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "tachy", &mut script);
+            console::print(&String::from_utf8_lossy(&script)).map(|()| Exit::Done)
+        }
+        Command::Example(example) => example.execute(),
         Command::Inspect(inspect) => inspect.execute(),
         Command::Merge(merge) => merge.execute(),
         Command::Resume(resume) => resume.execute(),
