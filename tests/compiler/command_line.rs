@@ -13,7 +13,7 @@ fn summary(model: &str, flags: &str) -> serde_json::Value {
 }
 
 #[test]
-fn every_example_runs_without_a_warning_of_bias() {
+fn every_example_is_bundled_and_runs() {
     let examples = concat!(env!("CARGO_MANIFEST_DIR"), "/examples");
     let names = fs::read_dir(examples)
         .unwrap()
@@ -24,6 +24,8 @@ fn every_example_runs_without_a_warning_of_bias() {
         let outcome = tachy(examples, &format!("run {name} --steps 3000 --seed 1 --json"));
         assert_eq!(outcome.code, 0, "{name}: {}", outcome.err);
         let summary = json(&outcome.out);
+        let bundled = tachy(examples, &format!("example {}", name.trim_end_matches(".tachy"))).out;
+        assert_eq!(bundled, fs::read_to_string(format!("{examples}/{name}")).unwrap());
         assert!(summary["exact"] == true && summary["work"]["bound_violations"] == 0, "{name}");
     }
 }

@@ -3,6 +3,8 @@
 mod command_line;
 mod errors;
 mod exactness;
+mod experiments;
+mod limits;
 mod skeleton;
 mod structure;
 

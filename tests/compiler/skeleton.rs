@@ -3,7 +3,7 @@
 use crate::{folder_with, json, table, tachy};
 
 /// The rows of chain 1: time, base time, x and v.
-fn skeleton(model: &str, budget: &str) -> (Vec<Vec<f64>>, serde_json::Value) {
+pub fn skeleton(model: &str, budget: &str) -> (Vec<Vec<f64>>, serde_json::Value) {
     let folder = folder_with(model);
     let outcome = tachy(
         &folder,
@@ -33,26 +33,6 @@ fn times_match_the_arctangent() {
             assert_eq!(after[3], -before[3]);
         }
     }
-}
-
-#[test]
-fn a_barrier_is_crossed_with_probability_exp_of_minus_its_height() {
-    // W = 1.5·(x² − 1)² has its modes at ±1, and its barrier at 0.
-    let (rows, _) = skeleton("param x\nU = 6 * (x^2 - 1)^2\ns = exp(0.75 * U)", "--steps 60000");
-    let passes_a_mode =
-        |[from, to]: &&[Vec<f64>; 2]| from[2].abs() > 1.0 && to[2] * from[2].signum() < 1.0;
-    let attempts: Vec<bool> = rows
-        .array_windows()
-        .filter(passes_a_mode)
-        .map(|[from, to]| from[2] * to[2] < 0.0)
-        .collect();
-    let (count, expected) = (attempts.len() as f64, (-1.5f64).exp());
-    let share = attempts.iter().filter(|&&crossed| crossed).count() as f64 / count;
-    assert!(
-        count > 20_000.0
-            && (share - expected).abs() < 4.0 * (expected * (1.0 - expected) / count).sqrt(),
-        "{share}"
-    );
 }
 
 #[test]

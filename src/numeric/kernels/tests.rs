@@ -1,11 +1,13 @@
 //! Every kernel, at every level that this CPU runs, against the scalar operations.
 
+use std::mem::transmute;
+
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::level::Level;
 use super::*;
-use crate::numeric::Binary;
+use crate::numeric::{Binary, Unary};
 
 const FORMS: [Form; 2] = [Form::Array, Form::Scalar];
 const LONGEST: usize = 70;
