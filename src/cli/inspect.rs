@@ -87,7 +87,7 @@ impl Inspect {
     }
 }
 
-fn finite(text: &str) -> Result<f64, String> {
+pub(super) fn finite(text: &str) -> Result<f64, String> {
     let number = text.trim().replace('−', "-").parse().ok().filter(|x: &f64| x.is_finite());
     number.ok_or_else(|| format!("{} is not a finite number", quote(text.trim())))
 }

@@ -1,12 +1,14 @@
 //! The command line: from flags to calls, and from errors to exit codes.
 
 mod check;
+mod compare;
 mod console;
 mod example;
 mod flags;
 mod inspect;
 mod interrupt;
 mod merge;
+mod report;
 mod resume;
 mod run;
 mod session;
@@ -45,6 +47,10 @@ enum Command {
     Check(check::Check),
     /// Print the derived dynamics
     Inspect(inspect::Inspect),
+    /// Rank speeds and samplers by error for equal work
+    Compare(Box<compare::Compare>),
+    /// Draw a run or a comparison as one HTML page
+    Report(report::Report),
     /// Continue a run from its folder
     Resume(resume::Resume),
     /// Join the shards of a run
@@ -95,6 +101,7 @@ pub fn command_line() -> ExitCode {
 fn execute(command: Command) -> Result<Exit, Error> {
     match command {
         Command::Check(check) => check.execute(),
+        Command::Compare(compare) => compare.execute(),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "tachy", &mut script);
@@ -103,6 +110,7 @@ fn execute(command: Command) -> Result<Exit, Error> {
         Command::Example(example) => example.execute(),
         Command::Inspect(inspect) => inspect.execute(),
         Command::Merge(merge) => merge.execute(),
+        Command::Report(report) => report.execute(),
         Command::Resume(resume) => resume.execute(),
         Command::Run(sample) => sample.execute(),
         Command::Snapshot(snapshot) => snapshot.execute(),

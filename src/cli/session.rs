@@ -83,12 +83,12 @@ impl Monitor for Watch<'_> {
 }
 
 /// It shows only on a terminal, and leaves no trace.
-struct Bar(ProgressBar);
+pub(super) struct Bar(ProgressBar);
 
 impl Bar {
     const TICKS: f64 = 1000.0;
 
-    fn new() -> Self {
+    pub fn new() -> Self {
         if !stderr().is_terminal() {
             return Self(ProgressBar::hidden());
         }
@@ -97,7 +97,7 @@ impl Bar {
         Self(ProgressBar::new(Self::TICKS as u64).with_style(style))
     }
 
-    fn show(&self, progress: Progress) {
+    pub fn show(&self, progress: Progress) {
         self.0.set_prefix(if progress.is_warming_up { "warming up" } else { "sampling" });
         self.0.set_message(format!("{} steps", HumanCount(progress.steps)));
         self.0.set_position((Self::TICKS * progress.done) as u64);

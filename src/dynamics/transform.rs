@@ -30,6 +30,16 @@ impl Transform {
         }
     }
 
+    /// Replaces y by H(y).
+    pub(crate) fn apply(self, y: &mut [f64]) {
+        let q: f64 = y.iter().map(|y| y * y).sum();
+        let factor = match self {
+            Self::Ball => 1.0 / (1.0 - q).sqrt(),
+            Self::Exponential => libm::exp((1.0 + q).sqrt() - 1.0),
+        };
+        y.iter_mut().for_each(|y| *y *= factor);
+    }
+
     /// Replaces x by the y that maps to it.
     pub(crate) fn invert(self, x: &mut [f64]) {
         let radius = x.iter().fold(0.0, |norm: f64, &x| norm.hypot(x));

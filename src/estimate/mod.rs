@@ -20,7 +20,7 @@ mod summary;
 mod tests;
 mod variance;
 
-pub(crate) use pool::{Mean, Undefined, precision, running};
+pub(crate) use pool::{Mean, Undefined, chain_shares, precision, running, running_by_chain};
 pub(crate) use record::{Point, Record};
 pub use summary::Estimate;
 pub(crate) use summary::{Summary, summarise};

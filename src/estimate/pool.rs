@@ -88,6 +88,26 @@ pub(crate) fn running(records: &[Record], quantity: usize) -> Vec<(u64, f64, f64
     (1..=longest.div_ceil(stride)).filter_map(|k| estimate(k.saturating_mul(stride))).collect()
 }
 
+/// Each chain's own mean of a quantity after more and more work, in about two steps to a doubling,
+/// for as long as every chain lasts.
+pub(crate) fn running_by_chain(
+    records: &[Record],
+    quantity: usize,
+) -> impl Iterator<Item = (u64, Vec<Option<f64>>)> {
+    let shortest = records.iter().map(Record::work).min().unwrap_or(0);
+    let batch = 1u64 << records.iter().map(|record| record.batches.level()).max().unwrap_or(0);
+    let counts = std::iter::successors(Some(1u64), |count| Some(count + count.div_ceil(3)));
+    let marks = counts.map(move |count| count.saturating_mul(batch));
+    marks
+        .take_while(move |&until| until < shortest)
+        .map(move |until| (until, Pool::new(records, until).precision(quantity).chain_means))
+}
+
+/// Each chain's share in the estimates.
+pub(crate) fn chain_shares(records: &[Record]) -> Vec<f64> {
+    Pool::new(records, u64::MAX).chain_shares().collect()
+}
+
 /// log₂ of the work in a pooled batch, which is the same for all chains.
 fn level(records: &[Record]) -> u32 {
     let per_chain = (POOLED_BATCHES / records.len().max(1)).max(FINISHED_BATCHES) as u64;

@@ -16,35 +16,40 @@ const MOST_ROWS: usize = 50;
 impl Display for Results {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         self.heading(f)?;
-        let rows = self.rows();
-        let widths: Vec<usize> = (0..HEADER.len())
-            .map(|k| {
-                rows.iter()
-                    .filter_map(|row| row.cells.get(k))
-                    .map(|cell| cell.width())
-                    .max()
-                    .unwrap_or(0)
-            })
-            .collect();
-        for Row { cells, note } in &rows {
-            let mut line = String::new();
-            for (k, (cell, width)) in cells.iter().zip(&widths).enumerate() {
-                let space = " ".repeat(width - cell.width());
-                line += &if k == 0 { format!("{cell}{space}") } else { format!("  {space}{cell}") };
-            }
-            writeln!(f, "{}", format!("{line}  {note}").trim_end())?;
-        }
+        align(&self.rows(), f)?;
         self.footing(f)
     }
 }
 
-struct Row {
-    cells: Vec<String>,
-    note: String,
+pub(super) struct Row {
+    pub cells: Vec<String>,
+    pub note: String,
+}
+
+/// Writes a header and the rows under it in columns: the first flush left, the others flush right.
+pub(super) fn align(rows: &[Row], f: &mut Formatter<'_>) -> fmt::Result {
+    let widths: Vec<usize> = (0..rows[0].cells.len())
+        .map(|k| {
+            rows.iter()
+                .filter_map(|row| row.cells.get(k))
+                .map(|cell| cell.width())
+                .max()
+                .unwrap_or(0)
+        })
+        .collect();
+    for Row { cells, note } in rows {
+        let mut line = String::new();
+        for (k, (cell, width)) in cells.iter().zip(&widths).enumerate() {
+            let space = " ".repeat(width - cell.width());
+            line += &if k == 0 { format!("{cell}{space}") } else { format!("  {space}{cell}") };
+        }
+        writeln!(f, "{}", format!("{line}  {note}").trim_end())?;
+    }
+    Ok(())
 }
 
 impl Results {
-    fn heading(&self, f: &mut Formatter<'_>) -> fmt::Result {
+    pub(super) fn heading(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let (plan, chains) = (&self.plan, self.plan.chain_numbers().len());
         let plural = if chains == 1 { "" } else { "s" };
         writeln!(
@@ -70,7 +75,7 @@ impl Results {
         writeln!(f)
     }
 
-    fn rows(&self) -> Vec<Row> {
+    pub(super) fn rows(&self) -> Vec<Row> {
         let mut rows = vec![Row { cells: HEADER.map(str::to_owned).to_vec(), note: String::new() }];
         let shown = self.shown();
         let mut k = 0;
@@ -117,7 +122,7 @@ impl Results {
         shown
     }
 
-    fn footing(&self, f: &mut Formatter<'_>) -> fmt::Result {
+    pub(super) fn footing(&self, f: &mut Formatter<'_>) -> fmt::Result {
         writeln!(f)?;
         let speed = Some(self.log_mean_speed).filter(|_| self.speed != "1");
         for (name, value) in [("log mean speed", speed), ("log Z", self.log_z)] {
@@ -176,7 +181,7 @@ fn row(name: &str, estimate: &Estimate) -> Row {
 }
 
 /// Why a row has gaps, or is not to be trusted.
-fn note(estimate: &Estimate) -> &'static str {
+pub(super) fn note(estimate: &Estimate) -> &'static str {
     match estimate.undefined {
         Some(Undefined::NoPoints) => "not sampled yet",
         Some(Undefined::InvalidWeight) => "the speed was not finite",
@@ -192,7 +197,7 @@ fn note(estimate: &Estimate) -> &'static str {
 }
 
 /// A value down to the second digit of its error.
-fn to_precision(value: f64, error: Option<f64>) -> String {
+pub(super) fn to_precision(value: f64, error: Option<f64>) -> String {
     let Some(error) = error.filter(|error| error.is_normal() && value != 0.0) else {
         return if value.fract() == 0.0 && value.abs() < 1e9 {
             format!("{value}")
@@ -210,14 +215,14 @@ fn to_precision(value: f64, error: Option<f64>) -> String {
 }
 
 /// 1,234,567
-fn grouped(count: u64) -> String {
+pub(super) fn grouped(count: u64) -> String {
     match count {
         ..1000 => count.to_string(),
         _ => format!("{},{:03}", grouped(count / 1000), count % 1000),
     }
 }
 
-fn duration(seconds: f64) -> String {
+pub(super) fn duration(seconds: f64) -> String {
     if seconds < 1.0 {
         format!("{} ms", significant(1e3 * seconds, 2))
     } else {

@@ -33,7 +33,7 @@ impl fmt::Display for Checked {
     }
 }
 
-fn heading(condition: Condition) -> &'static str {
+pub(super) fn heading(condition: Condition) -> &'static str {
     match condition {
         _ if condition.is_required() => "Required",
         Condition::Continuous => "Required by samplers without a Metropolis step",

@@ -126,6 +126,7 @@ impl Context<'_, '_> {
     ) -> Result<(), Failure> {
         if self.clock.lag.is_none() && (self.clock.skeleton || self.clock.limit.is_finite()) {
             duration = self.keep_time(duration, &flow);
+            self.sink.stretch(duration, &flow);
         }
         if duration == 0.0 {
             return Ok(());

@@ -49,6 +49,9 @@ pub(crate) trait Sink {
 
     /// Called only if the clock was made for a skeleton.
     fn event(&mut self, _: Event<'_>) {}
+
+    /// A stretch of a continuous path, as in [`Context::travel`]. Called only if X's time is kept.
+    fn stretch(&mut self, _duration: f64, _flow: &dyn Fn(f64, &mut [[f64; 4]])) {}
 }
 
 /// Why a chain cannot go on, with the position at which that was found.

@@ -1,0 +1,166 @@
+//! From values to places along an axis, chosen so that no tail squashes the bulk.
+
+use crate::text::significant;
+
+/// Tails that reach this many interquartile ranges get an asinh axis. A Gaussian's reach about 4.
+const HEAVY: f64 = 16.0;
+
+/// Values are kept within this, so that their differences are finite.
+const LARGEST: f64 = 1e300;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Scale {
+    Linear,
+    Log,
+    /// Linear within about `unit` of the centre, and logarithmic beyond.
+    Asinh {
+        centre: f64,
+        unit: f64,
+    },
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Axis {
+    scale: Scale,
+    /// The ends, after scaling.
+    low: f64,
+    high: f64,
+}
+
+/// Finite values in rising order.
+pub(super) struct Sorted(pub Vec<f64>);
+
+impl Sorted {
+    pub fn new(values: impl IntoIterator<Item = f64>) -> Self {
+        let mut values: Vec<f64> = values.into_iter().filter(|x| x.abs() < LARGEST).collect();
+        values.sort_by(f64::total_cmp);
+        Self(values)
+    }
+
+    /// 0 if there are no values.
+    pub fn quantile(&self, p: f64) -> f64 {
+        self.0.get((p * (self.0.len() as f64 - 1.0)).round() as usize).copied().unwrap_or(0.0)
+    }
+}
+
+impl Axis {
+    pub fn linear(low: f64, high: f64) -> Self {
+        let [low, high] = [low, high].map(|x| x.clamp(-LARGEST, LARGEST));
+        let size = low.abs().max(high.abs());
+        // An axis needs a length that its numbers can resolve.
+        let room = match high - low {
+            length if length > (1e-13 * size).max(1.0 / LARGEST) => 0.0,
+            _ if size > 1.0 / LARGEST => size / 10.0,
+            _ => 1.0,
+        };
+        Self { scale: Scale::Linear, low: low - room, high: high + room }
+    }
+
+    /// For positive values. It spans a factor of ten at least.
+    pub fn log(values: &Sorted) -> Self {
+        let [low, high] = [0.0, 1.0].map(|p| values.quantile(p).max(1.0 / LARGEST).log10());
+        let room = (1.0 - (high - low)).max(0.0) / 2.0;
+        Self { scale: Scale::Log, low: low - room, high: high + room }.padded()
+    }
+
+    /// An axis for a sample. A few far values may fall outside it.
+    pub fn fitting(values: &Sorted) -> Self {
+        let [least, low, first, median, third, high, most] =
+            [0.0, 0.002, 0.25, 0.5, 0.75, 0.998, 1.0].map(|p| values.quantile(p));
+        let (bulk, reach) = (third - first, high - low);
+        if bulk > 1.0 / LARGEST && reach > HEAVY * bulk {
+            let decade = 10f64.powf((4.0 * bulk).log10().ceil());
+            let scale =
+                Scale::Asinh { centre: (median / decade).round() * decade, unit: bulk / 2.0 };
+            return Self { scale, low: scale.apply(least), high: scale.apply(most) }.padded();
+        }
+        let slack = if reach > 0.0 { reach / 2.0 } else { f64::INFINITY };
+        Self::linear(least.max(low - slack), most.min(high + slack)).padded()
+    }
+
+    pub fn padded(self) -> Self {
+        self.widened(1.08)
+    }
+
+    pub fn widened(self, factor: f64) -> Self {
+        let room = (factor - 1.0) * self.length() / 2.0;
+        Self { low: self.low - room, high: self.high + room, ..self }
+    }
+
+    pub fn length(&self) -> f64 {
+        self.high - self.low
+    }
+
+    pub fn is_asinh(&self) -> bool {
+        matches!(self.scale, Scale::Asinh { .. })
+    }
+
+    /// From 0 at the low end to 1 at the high end.
+    pub fn place(&self, value: f64) -> f64 {
+        (self.scale.apply(value) - self.low) / self.length()
+    }
+
+    pub fn value(&self, place: f64) -> f64 {
+        let scaled = self.low + place * self.length();
+        match self.scale {
+            Scale::Linear => scaled,
+            Scale::Log => 10f64.powf(scaled),
+            Scale::Asinh { centre, unit } => centre + unit * scaled.sinh(),
+        }
+    }
+
+    /// Round values at least `1/most` of the axis apart, each with its place and its label.
+    pub fn ticks(&self, most: f64) -> Vec<(f64, String)> {
+        let decades = |from: f64| (from as i32..=300).map(|k| (10f64.powi(k), 10f64.powi(k)));
+        // Candidates, roundest first, each with the size of its last digit.
+        let candidates: Vec<(f64, f64)> = match self.scale {
+            Scale::Linear => {
+                let least = self.length() / most;
+                let digit = 10f64.powf(least.log10().floor());
+                let step = [1.0, 2.0, 5.0].map(|k| k * digit).into_iter().find(|&s| s >= least);
+                let step = step.unwrap_or(10.0 * digit);
+                let first = (self.low / step).ceil();
+                (0..=most as u32).map(|k| ((first + f64::from(k)) * step, digit)).collect()
+            }
+            Scale::Log => {
+                let times = |k: f64| decades(self.low - 1.0).map(move |(x, digit)| (k * x, digit));
+                times(1.0).chain(times(3.0).filter(|_| self.length() < 2.5)).collect()
+            }
+            Scale::Asinh { centre, unit } => {
+                let around = decades(unit.log10().floor())
+                    .flat_map(|(x, digit)| [(centre + x, digit), (centre - x, digit)]);
+                [(centre, unit)].into_iter().chain(around).collect()
+            }
+        };
+        let mut ticks: Vec<(f64, String)> = Vec::new();
+        for (value, digit) in candidates {
+            let place = self.place(value);
+            let is_clear = ticks.iter().all(|(other, _)| (place - other).abs() * most > 0.99);
+            if (-1e-9..=1.0 + 1e-9).contains(&place) && is_clear {
+                ticks.push((place, label(value, digit)));
+            }
+        }
+        ticks
+    }
+}
+
+impl Scale {
+    fn apply(self, value: f64) -> f64 {
+        match self {
+            Self::Linear => value,
+            Self::Log => value.log10(),
+            Self::Asinh { centre, unit } => {
+                ((value - centre) / unit).clamp(-LARGEST, LARGEST).asinh()
+            }
+        }
+    }
+}
+
+/// A value down to a digit of the given size, in few characters.
+fn label(value: f64, digit: f64) -> String {
+    let digits = (value.abs() / digit).log10().ceil().clamp(0.0, 15.0) as usize + 1;
+    let rounded: f64 = significant(value, digits).parse().unwrap_or(value);
+    let is_plain = rounded == 0.0 || (1e-3..1e4).contains(&rounded.abs());
+    let (plain, scientific) = (format!("{rounded}"), format!("{rounded:e}"));
+    if is_plain || plain.len() <= scientific.len() { plain } else { scientific }.replace('-', "−")
+}

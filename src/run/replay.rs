@@ -1,0 +1,162 @@
+//! What pictures need of a run: a modest number of draws, and in two dimensions a true path.
+//!
+//! Draws are evenly spaced on X's clock, and so skip the very parts where the speed is high. A chain
+//! depends on its seed alone, so its path is had by running its start again.
+
+use super::compile::compile;
+use super::failure::diagnose;
+use super::{Options, Plan, Run};
+use crate::dynamics::Family;
+use crate::error::Error;
+use crate::estimate::chain_shares;
+use crate::sampler::{Evaluator, Sink, Target, Visit};
+
+/// The scalar operations that one picture may cost: about a second's worth.
+const EFFORT: f64 = 2e9;
+
+/// The most events and the most iterations that are replayed.
+const EVENTS: u64 = 4000;
+const ITERATIONS: u64 = 50_000;
+
+/// A stretch between events may be curved, and is read at this many points.
+const POINTS_PER_STRETCH: u32 = 16;
+
+/// U and log s over the plane of a model's own unconstrained coordinates.
+pub(crate) struct Terrain<'a>(Evaluator<'a>);
+
+impl Terrain<'_> {
+    pub fn potential(&mut self, point: [f64; 2]) -> f64 {
+        -self.0.log_density(&point)
+    }
+
+    pub fn log_speed(&mut self, point: [f64; 2]) -> f64 {
+        self.0.observe(&point).log_speed
+    }
+
+    /// How many points a picture can afford to look at.
+    pub fn affordable_points(&self) -> f64 {
+        EFFORT / self.0.target.gradient_cost()
+    }
+}
+
+#[derive(Default)]
+struct Tracer {
+    points: Vec<[f64; 2]>,
+    is_continuous: bool,
+}
+
+impl Sink for Tracer {
+    fn visit(&mut self, visit: Visit<'_>) {
+        if !self.is_continuous {
+            self.points.push([visit.position[0], visit.position[1]]);
+        }
+    }
+
+    fn stretch(&mut self, duration: f64, flow: &dyn Fn(f64, &mut [[f64; 4]])) {
+        let mut position = [[0.0; 4]];
+        for k in u32::from(self.is_continuous)..=POINTS_PER_STRETCH {
+            flow(duration * f64::from(k) / f64::from(POINTS_PER_STRETCH), &mut position);
+            self.points.push([position[0][0], position[0][1]]);
+        }
+        self.is_continuous = true;
+    }
+}
+
+impl Run<'_> {
+    /// For each of some quantities, its values at `count` draws of a chain.
+    pub fn trace(
+        &self,
+        chain: usize,
+        count: usize,
+        quantities: &[usize],
+    ) -> Result<Vec<Vec<f64>>, Error> {
+        self.columns(self.records[chain].draws(count), quantities)
+    }
+
+    /// The same for about `count` draws of all chains, each of which gives its share.
+    pub fn pooled(&self, count: usize, quantities: &[usize]) -> Result<Vec<Vec<f64>>, Error> {
+        let mut owed = 0.5;
+        let draws =
+            self.records.iter().zip(chain_shares(&self.records)).flat_map(|(own, share)| {
+                owed += share * count as f64;
+                let given = (owed as usize).min(count);
+                owed -= given as f64;
+                own.draws(given)
+            });
+        self.columns(draws, quantities)
+    }
+
+    fn columns<'a>(
+        &self,
+        positions: impl Iterator<Item = &'a [f64]>,
+        quantities: &[usize],
+    ) -> Result<Vec<Vec<f64>>, Error> {
+        let (mut evaluator, mut columns) = (self.evaluator()?, vec![Vec::new(); quantities.len()]);
+        for position in positions {
+            let values = evaluator.observe(position).values;
+            columns.iter_mut().zip(quantities).for_each(|(column, &k)| column.push(values[k]));
+        }
+        Ok(columns)
+    }
+
+    /// Hands `draw` the start of the first chain's path after warm-up, and the ground that it
+    /// covers. There is none unless the model has two real coordinates, and the chain has moved.
+    pub fn with_path<T>(
+        &self,
+        draw: impl FnOnce(&[[f64; 2]], Terrain<'_>) -> T,
+    ) -> Result<Option<T>, Error> {
+        if self.target.dimension != 2 || self.model.is_discrete() {
+            return Ok(None);
+        }
+        let mut path = self.replay()?;
+        if let Some(transform) = self.plan.options.transform {
+            path.iter_mut().for_each(|point| transform.apply(point));
+        }
+        path.retain(|point| point.iter().all(|x| x.is_finite()));
+        path.dedup();
+        let options = Options { draws: Some(1), ..Options::default() };
+        let target = compile(self.model, &Plan { options, ..self.plan.clone() })?;
+        let terrain = Terrain(self.evaluator_of(&target)?);
+        Ok((path.len() > 1).then(|| draw(&path, terrain)))
+    }
+
+    fn evaluator_of<'t>(&self, target: &'t Target) -> Result<Evaluator<'t>, Error> {
+        target.evaluator().map_err(|error| self.model.error(error.into()))
+    }
+
+    fn replay(&self) -> Result<Vec<[f64; 2]>, Error> {
+        let (stored, mut plan) = (&self.chains[0], self.plan.clone());
+        if stored.work.steps == 0 {
+            return Ok(Vec::new());
+        }
+        plan.options.skeleton = plan.sampler.family() == Family::Pdmp;
+        let target = compile(self.model, &plan)?;
+        let (mut evaluator, mut chain) =
+            (self.evaluator_of(&target)?, self.new_chains([0])?.remove(0));
+        let (mut record, mut events) = (self.new_record(), Vec::new());
+        let failed = |failure| {
+            let fault = diagnose(self.model, &failure, plan.options.transform.is_some());
+            Error::failed(fault).within(&self.model.texts)
+        };
+
+        let warmup = if stored.is_hurried { stored.warmup_work.steps } else { u64::MAX };
+        while chain.is_warming_up() && chain.warmup_work.steps < warmup {
+            let steps = (warmup - chain.warmup_work.steps).min(1 << 16);
+            chain
+                .advance(&plan, &mut evaluator, &mut record, &mut events, steps)
+                .map_err(failed)?;
+        }
+        chain.cut_warmup_short();
+        // With no steps to make, this only readies the chain for sampling.
+        chain.advance(&plan, &mut evaluator, &mut record, &mut events, 0).map_err(failed)?;
+
+        let cost = (stored.work.gradients as f64 / stored.work.steps as f64).max(1.0);
+        let affordable = (EFFORT / (cost * target.gradient_cost())).max(100.0) as u64;
+        let most = if plan.options.skeleton { EVENTS } else { ITERATIONS };
+        let (steps, mut tracer) = (stored.work.steps.min(most).min(affordable), Tracer::default());
+        let moved = chain
+            .walker
+            .with(&mut evaluator, &mut tracer, |process, cx| process.advance(cx, steps));
+        moved.map(|()| tracer.points).map_err(failed)
+    }
+}
