@@ -32,7 +32,7 @@ mod verdict;
 
 use std::sync::Arc;
 
-pub(crate) use preflight::{Preflight, before_run};
+pub(crate) use preflight::{Preflight, before_run, screen};
 pub use verdict::Verdict;
 pub(crate) use verdict::{Condition, Finding};
 

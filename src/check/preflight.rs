@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::judge::judge;
+use super::judge::{Judgement, judge};
 use super::probe::Effort;
 use super::{Condition, Finding, Verdict, lints, ranges};
 use crate::dynamics::Sampler;
@@ -33,6 +33,15 @@ pub(crate) struct Preflight {
 pub(crate) fn before_run(model: &Model) -> Result<Preflight, Error> {
     let mut judgement = judge(model, Effort::Quick)?;
     ranges::advise(model, &mut judgement, Effort::Quick);
+    Ok(preflight(model, judgement))
+}
+
+/// The same without advice on how to mend a failure, which can take many times as long.
+pub(crate) fn screen(model: &Model) -> Result<Preflight, Error> {
+    Ok(preflight(model, judge(model, Effort::Quick)?))
+}
+
+fn preflight(model: &Model, judgement: Judgement) -> Preflight {
     let mut warnings = lints::unused_names(model);
     for (condition, finding) in &judgement.conditions {
         if finding.suspect {
@@ -41,13 +50,13 @@ pub(crate) fn before_run(model: &Model) -> Result<Preflight, Error> {
         }
     }
     let moments = judgement.moments.iter();
-    Ok(Preflight {
+    Preflight {
         moments: moments.map(|[a, b]| Moments { mean: a.verdict, variance: b.verdict }).collect(),
         conditions: judgement.conditions,
         texts: model.texts.clone(),
         warnings,
         heavy_tails: judgement.heavy_tails,
-    })
+    }
 }
 
 impl Preflight {
@@ -70,6 +79,23 @@ impl Preflight {
         let help: Vec<&str> = advice.chain(["`--force` runs it all the same"]).collect();
         let diagnostic = finding.diagnostic(&headline).help(help.join("\n"));
         Some(Error::new(ErrorKind::Condition, vec![diagnostic]).within(&self.texts))
+    }
+
+    /// Whether none of the conditions that every sampler needs fails.
+    pub fn holds_required(&self) -> bool {
+        let mut conditions = self.conditions.iter();
+        !conditions.any(|(condition, finding)| condition.is_required() && finding.is_failure())
+    }
+
+    /// Whether there is a proof of ∫ s·exp(−U) < ∞, or evidence for it.
+    pub fn is_speed_integrable(&self) -> bool {
+        super::verdict_of(&self.conditions, Condition::SpeedIntegrable.name())
+            >= Some(Verdict::Likely)
+    }
+
+    /// How many conditions are in doubt.
+    pub fn doubts(&self) -> usize {
+        self.conditions.iter().filter(|(_, finding)| finding.suspect).count()
     }
 
     /// Whether no jump was found in U or s.

@@ -52,11 +52,15 @@ impl Results {
     pub(super) fn heading(&self, f: &mut Formatter<'_>) -> fmt::Result {
         let (plan, chains) = (&self.plan, self.plan.chain_numbers().len());
         let plural = if chains == 1 { "" } else { "s" };
+        let speed = if plan.speed_reason.is_some() { "auto" } else { &self.speed };
         writeln!(
             f,
-            "{} with s = {}; {chains} chain{plural}, seed {}",
-            plan.sampler, self.speed, plan.seed
+            "{} with s = {speed}; {chains} chain{plural}, seed {}",
+            plan.sampler, plan.seed
         )?;
+        if let Some(reason) = &plan.speed_reason {
+            writeln!(f, "This speed was picked because {reason}:\ns = {}", self.speed)?;
+        }
         if let Some(shard) = plan.options.shard {
             writeln!(f, "This is shard {shard}; `tachy merge` joins it to the others.")?;
         }

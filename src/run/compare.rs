@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::combination::check_ranges;
 use super::ranking::{Ranking, Trial, rank};
-use super::{Budget, Options, Results, Run};
+use super::{Budget, Options, Results, Run, Settled};
 use crate::dynamics::Sampler;
 use crate::error::{Diagnostic, Error};
 use crate::model::{Model, ModelSource};
@@ -116,7 +116,8 @@ impl Contest {
         }
         let options = Options { sampler, ..self.options.clone() };
         let outcome = model.and_then(|model| {
-            let mut run = Run::new(&model, &options)?;
+            let settled = Settled::new(&model, &options)?;
+            let mut run = settled.start()?;
             conduct(&mut run)?;
             if !run.is_complete() {
                 self.comparison.complete = false;

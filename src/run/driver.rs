@@ -41,7 +41,8 @@ pub(crate) struct Run<'m> {
     pub(super) goal: Goal,
     /// Under a budget of wall time, the seconds that each chain gets.
     pub(super) allowance: f64,
-    /// Warm-up and sampling overlap; their sum is kept here as `sampling`.
+    /// Warm-up and sampling overlap; their sum is kept here as `sampling`, and `warmup` is only
+    /// the time that it took to learn a speed.
     pub(super) seconds: Seconds,
 }
 
@@ -50,9 +51,7 @@ impl<'m> Run<'m> {
         let began = Instant::now();
         let preflight = before_run(model)?;
         let check = began.elapsed().as_secs_f64();
-        let plan = Plan::new(model, &preflight, options).map_err(|fault| model.error(fault))?;
-        plan.check_shard().map_err(Error::input)?;
-        preflight.refusal(plan.sampler).filter(|_| !options.force).map_or(Ok(()), Err)?;
+        let plan = Plan::admitted(model, &preflight, options)?;
         let mut run = Self::without_chains(model, preflight, plan)?;
         run.seconds.check = check;
         run.start_all()?;
@@ -80,11 +79,16 @@ impl<'m> Run<'m> {
     pub(super) fn start_all(&mut self) -> Result<(), Error> {
         self.chains = self.new_chains(0..self.plan.chain_numbers().len())?;
         self.records = vec![self.new_record(); self.chains.len()];
+        self.share_out_time();
+        Ok(())
+    }
+
+    /// Under a budget of wall time, gives each chain its share of what is left.
+    pub(super) fn share_out_time(&mut self) {
         if let Budget::Seconds(seconds) = self.plan.options.budget {
-            let left = seconds - self.seconds.compile - self.seconds.check;
+            let left = seconds - self.seconds.compile - self.seconds.check - self.seconds.warmup;
             self.allowance = left * self.threads() as f64 / self.chains.len() as f64;
         }
-        Ok(())
     }
 
     /// The chains with some rising indices, at their starts. Chain k draws from the seed's stream

@@ -16,6 +16,7 @@ mod replay;
 mod results;
 mod round;
 mod shard;
+mod speed;
 mod start;
 mod warmup;
 mod warnings;
@@ -31,13 +32,14 @@ pub use results::Results;
 pub(crate) use results::Seconds;
 pub(crate) use round::Monitor;
 pub(crate) use shard::Shard;
+pub(crate) use speed::Settled;
 pub use warnings::Warning;
 
 use crate::error::Error;
 use crate::model::Model;
 
 impl Model {
-    /// Checks the model, compiles it, and samples it.
+    /// Checks the model, compiles it, and samples it. For `s = auto`, it first learns a speed.
     ///
     /// ```
     /// use tachy::{Budget, ModelSource, Options};
@@ -49,7 +51,8 @@ impl Model {
     /// # Ok::<(), tachy::Error>(())
     /// ```
     pub fn run(&self, options: &Options) -> Result<Results, Error> {
-        let mut run = Run::new(self, options)?;
+        let settled = Settled::new(self, options)?;
+        let mut run = settled.start()?;
         run.finish()?;
         run.results()
     }

@@ -9,7 +9,7 @@ use super::combination::{check_combination, check_ranges};
 use super::{Budget, Options};
 use crate::check::Preflight;
 use crate::dynamics::{Family, Sampler};
-use crate::error::Diagnostic;
+use crate::error::{Diagnostic, Error};
 use crate::model::Model;
 use crate::sampler::{AnyProcess, Clock, Estimator, Metric, Profile, Program, Target, Tuning};
 
@@ -21,9 +21,23 @@ pub(crate) struct Plan {
     pub reason: Option<String>,
     pub estimator: Estimator,
     pub seed: u64,
+    /// Why the speed was picked, if the user left that open.
+    #[serde(default)]
+    pub speed_reason: Option<String>,
 }
 
 impl Plan {
+    /// The plan, unless the options are wrong or the model fails a condition that it needs.
+    pub fn admitted(
+        model: &Model,
+        preflight: &Preflight,
+        options: &Options,
+    ) -> Result<Self, Error> {
+        let plan = Self::new(model, preflight, options).map_err(|fault| model.error(fault))?;
+        plan.check_shard().map_err(Error::input)?;
+        preflight.refusal(plan.sampler).filter(|_| !options.force).map_or(Ok(plan), Err)
+    }
+
     pub fn new(
         model: &Model,
         preflight: &Preflight,
@@ -42,7 +56,8 @@ impl Plan {
         let estimator = options.estimator.unwrap_or(best);
         // A seed of 32 bits is easy to copy, and survives any reader of JSON.
         let seed = options.seed.unwrap_or_else(|| rand::random::<u32>().into());
-        let plan = Self { options: options.clone(), sampler, reason, estimator, seed };
+        let plan =
+            Self { options: options.clone(), sampler, reason, estimator, seed, speed_reason: None };
         check_combination(&plan, model)?;
         Ok(plan)
     }

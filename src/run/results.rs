@@ -134,7 +134,8 @@ impl Run<'_> {
             (warmup + chain.warmup_seconds, all + chain.seconds())
         });
         let warmup = if all > 0.0 { self.seconds.sampling * warmup / all } else { 0.0 };
-        Seconds { warmup, sampling: self.seconds.sampling - warmup, ..self.seconds }
+        let sampling = self.seconds.sampling - warmup;
+        Seconds { warmup: self.seconds.warmup + warmup, sampling, ..self.seconds }
     }
 
     /// The draws that were asked for, or 0 if the chain has no point yet.

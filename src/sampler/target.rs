@@ -144,6 +144,27 @@ impl Target {
         self.gradient.cost()
     }
 
+    /// About what some work costs, in scalar operations, without its observations.
+    pub fn cost(&self, work: Work) -> f64 {
+        /// A step's own bookkeeping, and the work on one entry of a sparse function.
+        const SMALL: f64 = 80.0;
+        /// A bound over a window takes about as long as this many gradients.
+        const BOUND: f64 = 3.0;
+        let [steps, gradients, bounds] =
+            [work.steps, work.gradients, work.bounds].map(|n| n as f64);
+        let (dimension, whole) = (self.dimension as f64, self.gradient_cost());
+        let evaluations = gradients + bounds * if self.is_affine { 1.0 } else { BOUND };
+        match &self.lattice {
+            Some(lattice) if lattice.terms.is_some() => 8.0 * SMALL * steps,
+            Some(_) => (SMALL + dimension * (SMALL + whole)) * steps,
+            None if self.is_local() => SMALL * (steps + evaluations),
+            None => {
+                (SMALL + 4.0 * dimension) * steps
+                    + (whole + 4.0 * dimension) * evaluations.max(steps)
+            }
+        }
+    }
+
     /// The work of observing a point and recording it, in scalar operations.
     pub fn observation_cost(&self) -> f64 {
         self.observe.cost() + 2.0 * self.quantities as f64
