@@ -70,7 +70,13 @@ impl Plan {
     pub fn profile(&self, dimension: usize) -> Profile {
         let mut profile = AnyProcess::profile(self.sampler, dimension);
         if let Some((usual, given)) = profile.step.zip(self.options.step_size) {
-            profile.sweep = (profile.sweep * usual.size / given).clamp(1.0, profile.sweep);
+            // A trajectory keeps its length, and a diffusion's step may be on X's clock.
+            let (least, most) = match self.sampler.family() {
+                Family::Hamiltonian => (1.0, 1.0),
+                Family::Diffusion => (0.0, 1.0),
+                _ => (1.0, 8.0),
+            };
+            profile.sweep = (profile.sweep * (usual.size / given).clamp(least, most)).max(1.0);
         }
         profile
     }

@@ -79,10 +79,11 @@ impl Metric {
     #[inline(always)]
     pub fn displace(&self, x: &mut [f64], v: &[f64], shift: impl Fn(f64) -> f64) {
         if self.dense.is_none() {
+            let (v, scales) = (&v[..x.len()], &self.scales[..x.len()]);
             return x
                 .iter_mut()
                 .zip(v)
-                .zip(&self.scales)
+                .zip(scales)
                 .for_each(|((x, &v), scale)| *x += scale * shift(v));
         }
         for (j, &v) in v.iter().enumerate() {
@@ -101,7 +102,8 @@ impl Metric {
 
     #[inline(always)]
     fn rescale(&self, v: &[f64], out: &mut [f64]) {
-        out.iter_mut().zip(v).zip(&self.scales).for_each(|((out, v), scale)| *out = v * scale);
+        let (v, scales) = (&v[..out.len()], &self.scales[..out.len()]);
+        out.iter_mut().zip(v).zip(scales).for_each(|((out, v), scale)| *out = v * scale);
     }
 
     /// z = L⁻¹·(x − centre)

@@ -28,6 +28,14 @@ impl Site {
         (self.potential, self.refresh) = (other.potential, other.refresh);
     }
 
+    /// Becomes `other`, which is left fit only to be overwritten.
+    #[inline(always)]
+    pub fn take_from(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.position, &mut other.position);
+        std::mem::swap(&mut self.gradient, &mut other.gradient);
+        (self.potential, self.refresh) = (other.potential, other.refresh);
+    }
+
     #[inline(always)]
     pub fn evaluate(&mut self, cx: &mut Context<'_, '_>) {
         let slope = cx.model.slope(&self.position);

@@ -40,7 +40,7 @@ pub(crate) struct Normal;
 
 impl Momentum for Normal {
     fn profile(dimension: usize) -> Profile {
-        let step = Step::new(1.25 / (1.0 + dimension as f64).sqrt().sqrt(), 0.85).at_most(2.0);
+        let step = Step::new(1.1 / (1.0 + dimension as f64).sqrt().sqrt(), 0.88).at_most(2.0);
         Profile { refresh: 1.0, ..Profile::stepping(1.5, step) }
     }
 

@@ -1,7 +1,7 @@
 //! The No-U-Turn Sampler (Hoffman and Gelman), with Betancourt's weighted choice of a point.
 //!
 //! A trajectory doubles, forwards or backwards, until it or one of its halves, quarters… turns back.
-//! Each new half is built leaf by leaf, with a mark at the start of every subtree that is still open.
+//! Each new half is built leaf by leaf, with a joint at the start of every subtree that is still open.
 
 use serde::{Deserialize, Serialize};
 
@@ -12,16 +12,34 @@ use crate::sampler::process::Process;
 use crate::sampler::site::Site;
 use crate::sampler::{Context, Failure, Profile, Program};
 
-/// The step size is uniform within this share of its mean. A fixed one can make a subtree span a
-/// whole period, and so hide its turn.
-const JITTER: f64 = 0.2;
-
-/// Where a subtree starts.
+/// What the test for a turn needs of a leaf.
 #[derive(Clone, Serialize, Deserialize)]
 struct Mark {
     momentum: Vec<f64>,
-    /// The sum of the momenta before it.
-    sum: Vec<f64>,
+    /// Its offset from the origin, in the coordinates of the metric and to the order of a step.
+    place: Vec<f64>,
+}
+
+impl Mark {
+    #[inline(always)]
+    fn copy_from(&mut self, other: &Self) {
+        self.momentum.copy_from_slice(&other.momentum);
+        self.place.copy_from_slice(&other.place);
+    }
+
+    /// Whether to go on from either end would bring the two closer. Steps of h led here from `older`.
+    #[inline(always)]
+    fn turns_to(&self, older: &Self, h: f64) -> bool {
+        let recedes = |p: &[f64]| h * (dot(p, &self.place) - dot(p, &older.place)) > 0.0;
+        !(recedes(&self.momentum) && recedes(&older.momentum))
+    }
+}
+
+/// Where an open subtree starts.
+#[derive(Clone, Serialize, Deserialize)]
+struct Joint {
+    before: Mark,
+    first: Mark,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -31,9 +49,8 @@ pub(crate) struct Nuts {
     candidate: Site,
     /// The trajectory's first and last points.
     ends: [Phase; 2],
-    /// The sum of its momenta.
-    sum: Vec<f64>,
-    marks: Vec<Mark>,
+    tips: [Mark; 2],
+    joints: Vec<Joint>,
     /// The energy at its origin.
     energy: f64,
     hardest_kick: f64,
@@ -50,13 +67,14 @@ impl Process for Nuts {
     }
 
     fn new(position: Vec<f64>) -> Self {
-        let (sum, end) = (vec![0.0; position.len()], Phase::new(position));
+        let end = Phase::new(position);
+        let mark = Mark { momentum: end.momentum.clone(), place: end.momentum.clone() };
         Self {
             current: end.site.clone(),
             candidate: end.site.clone(),
             ends: [end.clone(), end],
-            marks: vec![Mark { momentum: sum.clone(), sum: sum.clone() }; DEPTH],
-            sum,
+            joints: vec![Joint { before: mark.clone(), first: mark.clone() }; DEPTH],
+            tips: [mark.clone(), mark],
             energy: 0.0,
             hardest_kick: 0.0,
             leaves: 0,
@@ -74,18 +92,19 @@ impl Process for Nuts {
 
     #[inline(always)]
     fn step(&mut self, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
-        let h = cx.tuning.step_size * (1.0 + JITTER * (2.0 * cx.uniform() - 1.0));
         self.plant(cx);
         let (mut log_weight, mut moves) = (0.0, false);
         for depth in 0..DEPTH {
-            let Some(added) = self.double(depth, h * cx.sign(), cx) else { break };
+            let side = cx.choose(2);
+            let h = [-1.0, 1.0][side] * cx.tuning.step_size;
+            let Some(added) = self.double(depth, side, h, cx) else { break };
             // The new half is favoured, since it is further away.
             if cx.accepts(added - log_weight) {
-                std::mem::swap(&mut self.current, &mut self.candidate);
+                self.current.take_from(&mut self.candidate);
                 moves = true;
             }
             log_weight = log_add_exp(log_weight, added);
-            if self.ends.iter().any(|end| dot(&end.momentum, &self.sum) <= 0.0) {
+            if self.has_turned(0, side, (2 << depth) - 1, h) {
                 break;
             }
         }
@@ -105,19 +124,28 @@ impl Nuts {
         first.site.copy_from(&self.current);
         first.redraw::<Normal>(cx);
         last.copy_from(first);
-        self.sum.copy_from_slice(&first.momentum);
+        for tip in &mut self.tips {
+            tip.momentum.copy_from_slice(&first.momentum);
+            tip.place.fill(0.0);
+        }
         self.energy = first.energy::<Normal>();
         (self.hardest_kick, self.leaves, self.accepted) = (0.0, 0, 0.0);
     }
 
-    /// Adds 2^depth leaves, in the direction of h, and gives the log of their weight. None if they
+    /// Adds 2^depth leaves to one side, and gives the log of their weight. None if they
     /// turn back, diverge or meet a wall.
     #[inline(always)]
-    fn double(&mut self, depth: usize, h: f64, cx: &mut Context<'_, '_>) -> Option<f64> {
-        let side = usize::from(h > 0.0);
+    fn double(
+        &mut self,
+        depth: usize,
+        side: usize,
+        h: f64,
+        cx: &mut Context<'_, '_>,
+    ) -> Option<f64> {
+        self.joints[0].first.copy_from(&self.tips[1 - side]);
         // Weights are taken against the lowest energy so far, so that none overflows.
         let (mut lowest, mut total) = (f64::INFINITY, 0.0);
-        for leaf in 0..1u32 << depth {
+        for leaf in 1u32 << depth..2 << depth {
             let gain = self.grow(side, h, cx)?;
             let mut weight = libm::exp(-(gain - lowest).abs());
             if gain < lowest {
@@ -127,7 +155,11 @@ impl Nuts {
             if cx.uniform() * total < weight {
                 self.candidate.copy_from(&self.ends[side].site);
             }
-            if self.closes_a_turn(side, leaf) {
+            self.mark(side, leaf, h);
+            // Joint 0 is that of the whole trajectory, whose turn does not spoil the new half.
+            let closed = innermost(leaf) + 1 - leaf.trailing_ones() as usize..=innermost(leaf);
+            if closed.filter(|&joint| joint > 0).any(|joint| self.has_turned(joint, side, leaf, h))
+            {
                 return None;
             }
         }
@@ -150,18 +182,38 @@ impl Nuts {
         Some(gain)
     }
 
-    /// Adds a leaf to the sum, and tells whether a subtree that ends with it has turned back.
+    /// Marks the new leaf, which has this number if they are counted from the far end.
     #[inline(always)]
-    fn closes_a_turn(&mut self, side: usize, leaf: u32) -> bool {
-        let momentum = &self.ends[side].momentum;
-        let (top, closed) = ((leaf >> 1).count_ones() as usize, leaf.trailing_ones() as usize);
-        if closed == 0 {
-            self.marks[top].momentum.copy_from_slice(momentum);
-            self.marks[top].sum.copy_from_slice(&self.sum);
+    fn mark(&mut self, side: usize, leaf: u32, h: f64) {
+        let (tip, joint) = (&mut self.tips[side], &mut self.joints[innermost(leaf)]);
+        let opens = leaf.is_multiple_of(2);
+        if opens {
+            joint.before.copy_from(tip);
         }
-        self.sum.iter_mut().zip(momentum).for_each(|(sum, p)| *sum += p);
-        self.marks[top + 1 - closed..=top].iter().any(|mark| {
-            [&mark.momentum, momentum].iter().any(|p| dot(p, &self.sum) <= dot(p, &mark.sum))
-        })
+        let momenta = tip.momentum.iter_mut().zip(&self.ends[side].momentum);
+        for (place, (old, new)) in tip.place.iter_mut().zip(momenta) {
+            (*place, *old) = (*place + 0.5 * h * (*old + new), *new);
+        }
+        if opens {
+            joint.first.copy_from(tip);
+        }
     }
+
+    /// Whether the subtree that starts at a joint, and ends with the new leaf, has turned back.
+    #[inline(always)]
+    fn has_turned(&self, joint: usize, side: usize, leaf: u32, h: f64) -> bool {
+        let (first, last) = (&self.joints[joint].first, &self.tips[side]);
+        // Ends that are a whole period apart show no turn, but each half and one more leaf does.
+        let turns_midway = || {
+            let middle = &self.joints[joint + 1];
+            middle.first.turns_to(first, h) || last.turns_to(&middle.before, h)
+        };
+        last.turns_to(first, h) || (joint < innermost(leaf) && turns_midway())
+    }
+}
+
+/// The joint of the pair that a leaf is in. Those of the larger subtrees around it come before.
+#[inline(always)]
+fn innermost(leaf: u32) -> usize {
+    (leaf >> 1).count_ones() as usize
 }

@@ -14,7 +14,7 @@ use crate::sampler::process::Process;
 use crate::sampler::{Context, Failure, Profile, Program};
 
 /// A trajectory's length is uniform within this share of the mean, so that nothing resonates.
-const JITTER: f64 = 0.5;
+const JITTER: f64 = 0.4;
 
 /// A trajectory that errs by more than this is tried again, in steps that are `FINER` times as
 /// short, up to `RETRIES` times.
@@ -133,7 +133,8 @@ impl<M: Momentum> Randomised<M> {
         cx.model.work.divergences += u64::from(outcome.error > DIVERGENT);
         let moves = cx.accepts(-outcome.gain);
         if moves {
-            std::mem::swap(&mut self.current, &mut self.proposed);
+            self.current.site.take_from(&mut self.proposed.site);
+            std::mem::swap(&mut self.current.momentum, &mut self.proposed.momentum);
         } else {
             self.current.reverse();
         }

@@ -83,7 +83,7 @@ impl<P: Proposal> Process for Metropolis<P> {
         self.log_ratio = current.potential - proposed.potential + asymmetry;
         let moves = cx.accepts(self.log_ratio);
         if moves {
-            std::mem::swap(&mut self.current, &mut self.proposed);
+            self.current.take_from(&mut self.proposed);
         }
         cx.stay(&self.current.position, moves, 1.0)
     }

@@ -46,10 +46,14 @@ impl Events for Flips {
     fn bounce(v: &mut [f64], gradient: &[f64], h: f64, cx: &mut Context<'_, '_>) -> f64 {
         let mut climb = 0.0;
         for (v, slope) in v.iter_mut().zip(gradient) {
-            // Flips are too erratic for a branch to be predicted.
-            let kept = f64::from(u8::from(cx.exponential() >= h * *v * slope));
-            climb += kept * *v * slope;
-            *v *= 2.0 * kept - 1.0;
+            let rate = *v * slope;
+            if cx.exponential() < h * rate {
+                // Flips are few, and a branch lets the next step start before this slope is known.
+                std::hint::cold_path();
+                *v = -*v;
+            } else {
+                climb += rate;
+            }
         }
         climb
     }
@@ -100,11 +104,11 @@ impl Events for Reflections {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(bound = "")]
 pub(crate) struct Split<E> {
-    current: Site,
-    proposed: Site,
+    site: Site,
     velocity: Vec<f64>,
-    /// What the velocity becomes if the proposal is rejected.
-    reversed: Vec<f64>,
+    /// The position and the velocity from which a proposal set out.
+    origin: Vec<f64>,
+    initial: Vec<f64>,
     log_ratio: f64,
     events: PhantomData<E>,
 }
@@ -117,44 +121,35 @@ impl<E: Events> Process for Split<E> {
     }
 
     fn new(position: Vec<f64>) -> Self {
-        let (velocity, current) = (vec![0.0; position.len()], Site::new(position));
-        let (proposed, reversed) = (current.clone(), velocity.clone());
-        Self { current, proposed, velocity, reversed, log_ratio: 0.0, events: PhantomData }
+        let [velocity, origin, initial] = [(); 3].map(|()| vec![0.0; position.len()]);
+        Self {
+            site: Site::new(position),
+            velocity,
+            origin,
+            initial,
+            log_ratio: 0.0,
+            events: PhantomData,
+        }
     }
 
     fn position(&self) -> Vec<f64> {
-        self.current.position.to_vec()
+        self.site.position.clone()
     }
 
     fn restart(&mut self, cx: &mut Context<'_, '_>) {
-        self.current.evaluate_potential(cx);
+        self.site.evaluate_potential(cx);
         self.velocity.fill_with(|| E::draw(cx));
     }
 
     #[inline(always)]
     fn step(&mut self, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
-        let (metric, h) = (&cx.tuning.metric, cx.tuning.step_size * cx.exponential());
-        self.refresh(0.5 * h, cx)?;
-        let Self { current, proposed, velocity, reversed, .. } = self;
-        let starts = current.position.iter().zip(&*velocity);
-        for ((position, reversed), (x, v)) in proposed.position.iter_mut().zip(reversed).zip(starts)
-        {
-            (*position, *reversed) = (*x, -v);
+        // In very few dimensions, loops of unknown length would cost more than the model does.
+        match self.velocity.len() {
+            1 => self.step_in(1, cx),
+            2 => self.step_in(2, cx),
+            3 => self.step_in(3, cx),
+            d => self.step_in(d, cx),
         }
-        metric.displace(&mut proposed.position, velocity, |v| 0.5 * h * v);
-        proposed.evaluate_gradient(cx);
-        let climb = E::bounce(velocity, &proposed.gradient, h, cx);
-        metric.displace(&mut proposed.position, velocity, |v| 0.5 * h * v);
-        proposed.evaluate_potential(cx);
-        self.log_ratio = current.potential - proposed.potential + h * climb;
-        let moves = cx.accepts(self.log_ratio);
-        if moves {
-            std::mem::swap(current, proposed);
-        } else {
-            std::mem::swap(&mut self.velocity, &mut self.reversed);
-        }
-        self.refresh(0.5 * h, cx)?;
-        cx.stay(&self.current.position, moves, 1.0)
     }
 
     fn acceptance(&self) -> f64 {
@@ -164,8 +159,36 @@ impl<E: Events> Process for Split<E> {
 
 impl<E: Events> Split<E> {
     #[inline(always)]
+    fn step_in(&mut self, d: usize, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
+        let (metric, h) = (&cx.tuning.metric, cx.tuning.step_size * cx.exponential());
+        self.refresh(0.5 * h, cx)?;
+        let (x, v) = (&mut self.site.position[..d], &mut self.velocity[..d]);
+        let (origin, initial) = (&mut self.origin[..d], &mut self.initial[..d]);
+        for i in 0..d {
+            (origin[i], initial[i]) = (x[i], v[i]);
+        }
+        let gradient = &mut self.site.gradient[..d];
+        metric.displace(x, v, |v| 0.5 * h * v);
+        metric.pull_back(cx.model.force(x), gradient);
+        let climb = E::bounce(v, gradient, h, cx);
+        metric.displace(x, v, |v| 0.5 * h * v);
+        let [potential, refresh] = cx.model.potential(x);
+        self.log_ratio = self.site.potential - potential + h * climb;
+        let moves = cx.accepts(self.log_ratio);
+        if moves {
+            (self.site.potential, self.site.refresh) = (potential, refresh);
+        } else {
+            for i in 0..d {
+                (x[i], v[i]) = (origin[i], -initial[i]);
+            }
+        }
+        self.refresh(0.5 * h, cx)?;
+        cx.stay(&self.site.position, moves, 1.0)
+    }
+
+    #[inline(always)]
     fn refresh(&mut self, time: f64, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
-        let rate = self.current.refresh_rate(cx)?;
+        let rate = self.site.refresh_rate(cx)?;
         if rate > 0.0 {
             E::refresh(&mut self.velocity, time * rate, cx);
         }
