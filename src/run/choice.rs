@@ -1,6 +1,8 @@
 //! `--sampler auto`: the choice of a base process from the model and the other options.
 //!
-//! It uses no timings, so a model gets the same sampler on every machine.
+//! Randomised HMC is the fastest wherever one length of trajectory suits the whole target. In a
+//! heavy tail or between modes it walks at random, while Zig-Zag keeps its course; but Zig-Zag needs
+//! an event for each coordinate. No timing enters, so a model gets the same sampler on every machine.
 
 use super::Options;
 use crate::check::Preflight;
@@ -8,43 +10,50 @@ use crate::dynamics::Sampler;
 use crate::model::Model;
 use crate::sampler::Estimator;
 
-/// Up to this dimension, a Zig-Zag sweep of one event for each coordinate is cheap.
-const FEW: usize = 5;
+/// Up to this dimension, Zig-Zag keeps up with the Hamiltonian samplers.
+const FEW: usize = 4;
 
 /// The sampler, and why it was picked.
-pub(super) fn choose(
-    model: &Model,
-    preflight: &Preflight,
-    options: &Options,
-) -> (Sampler, &'static str) {
-    if model.is_discrete() {
-        return (Sampler::LocallyBalanced, "the params are discrete");
-    }
-    if options.subsample {
-        return (Sampler::Zigzag, "it alone can subsample");
-    }
+pub(super) fn choose(model: &Model, preflight: &Preflight, options: &Options) -> (Sampler, String) {
+    let picked = |sampler, reason: &str| (sampler, reason.to_owned());
     let needs_path =
         options.skeleton || options.lag.is_some() || options.estimator == Some(Estimator::Path);
-    if needs_path && options.step_size.is_none() {
-        return (Sampler::Zigzag, "the options need a continuous path");
+    let has_refresh = options.refresh.is_some() || model.refresh.is_some();
+    if model.is_discrete() {
+        return picked(Sampler::LocallyBalanced, "the params are discrete");
     }
-    // Its flights lengthen by themselves in a heavy tail and between modes, where a trajectory of
-    // one tuned length walks at random.
+    if options.subsample {
+        return picked(Sampler::Zigzag, "it alone can subsample");
+    }
+    if needs_path {
+        return picked(Sampler::Zigzag, "the options need a continuous path");
+    }
+    match suits_zigzag(model, preflight) {
+        Some(reason) if options.step_size.is_some() => {
+            (Sampler::MetropolisZigzag, format!("{reason}, and it has a step size"))
+        }
+        Some(reason) if !preflight.is_surely_continuous() => {
+            (Sampler::MetropolisZigzag, format!("{reason}, and it is right if the density jumps"))
+        }
+        Some(reason) => picked(Sampler::Zigzag, reason),
+        None if preflight.heavy_tails && !has_refresh => {
+            picked(Sampler::Nuts, "its trajectories lengthen in a heavy tail")
+        }
+        None if !preflight.is_continuous() => {
+            picked(Sampler::Rhmc, "the density jumps, which needs a Metropolis step")
+        }
+        None => picked(Sampler::Rhmc, "it is the fastest on most smooth densities"),
+    }
+}
+
+/// Why a process that keeps its course is the best here, if it is.
+fn suits_zigzag(model: &Model, preflight: &Preflight) -> Option<&'static str> {
     let has_speed = !model.graph.expr(model.speed.log).is_fixed();
-    let roams = preflight.heavy_tails || (has_speed && model.dimension <= FEW);
-    let is_exact = preflight.is_continuous() && options.step_size.is_none();
-    match (roams, is_exact) {
-        (true, true) if preflight.heavy_tails => {
-            (Sampler::Zigzag, "its long flights suit heavy tails")
-        }
-        (true, true) => (Sampler::Zigzag, "its long flights suit a speed in few dimensions"),
-        (true, false) => (
-            Sampler::MetropolisZigzag,
-            "it keeps its course through tails, and has a Metropolis step",
-        ),
-        (false, _) if !preflight.is_continuous() => {
-            (Sampler::Rhmc, "the density has jumps, which need a Metropolis step")
-        }
-        (false, _) => (Sampler::Rhmc, "it is the fastest where no tail is heavy"),
+    match model.dimension {
+        d if d > FEW => None,
+        _ if preflight.heavy_tails => Some("its long flights suit heavy tails"),
+        _ if has_speed => Some("its long flights suit a speed in few dimensions"),
+        1 => Some("in one dimension it crosses narrow and wide places alike"),
+        _ => None,
     }
 }

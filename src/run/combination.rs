@@ -55,7 +55,7 @@ fn check_flags(plan: &Plan) -> Result<(), Diagnostic> {
         (
             options.step_size.is_some() && (is_pdmp || is_discrete),
             format!("{subject} has no step size"),
-            "it moves in continuous time; leave out `--step-size`",
+            "it moves in continuous time; leave out `--step-size`, or name a sampler that has one",
         ),
         (
             options.skeleton && !is_pdmp,

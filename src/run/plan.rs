@@ -48,7 +48,7 @@ impl Plan {
             Some(sampler) => (sampler, None),
             None => {
                 let (sampler, reason) = choose(model, preflight, options);
-                (sampler, Some(reason.to_owned()))
+                (sampler, Some(reason))
             }
         };
         let best =
