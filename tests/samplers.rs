@@ -22,11 +22,18 @@ const SPEED: &str = "1 + y^2 / 2";
 /// E y² = ψ′(2) + ψ′(3) + (ψ(2) − ψ(3))² + 1
 const MEAN_SPEED: f64 = 1.0 + (PI * PI / 3.0 - 1.0) / 2.0;
 
-fn skewed(potential: &str, more: &str) -> Model {
+/// `more` has further statements. The params are x and y in units of `unit`.
+fn skewed_in(unit: f64, more: &str) -> Model {
     load(&format!(
-        "param x\nparam y\nU = {potential}\ns = {SPEED}\n{more}
-         estimate p = sigmoid(x)\nestimate right = x > 0\nestimate gap = (y - x)^2"
+        "param z[2]\nlet x = {unit} * z[1]\nlet y = {unit} * z[2]
+         U = {POTENTIAL} - 2 * log({unit})\n{more}\ns = {SPEED}
+         estimate x\nestimate y\nestimate p = sigmoid(x)\nestimate right = x > 0
+         estimate gap = (y - x)^2"
     ))
+}
+
+fn skewed(more: &str) -> Model {
+    skewed_in(1.0, more)
 }
 
 fn skewed_answers() -> Vec<(&'static str, f64)> {
@@ -90,25 +97,26 @@ fn every_sampler_and_estimator_finds_the_moments_under_a_speed() {
     let (exact, continuous) = ([PDMPS, KERNELS].concat(), [PDMPS, DIFFUSIONS].concat());
     let (all, refreshed) = ([&exact, DIFFUSIONS].concat(), [PDMPS, REFRESHED_KERNELS].concat());
     let base = || options().base_log_mass(log_z() + MEAN_SPEED.ln());
-    let refresh = "refresh = 0.2 + 2 * sigmoid(3 * x)";
-    let table: [(&str, &[Sampler], &str, Options); 11] = [
-        ("path", &continuous, "", base().estimator(Path)),
-        ("reweight", &all, "", base().estimator(Reweight)),
-        ("jump", &all, "", base().estimator(Jump)),
-        ("lag", &continuous, "", base().estimator(Jump).lag(0.7)),
-        ("time", &all, "", base().budget(Budget::Time(5000.0))),
-        ("textbook", &all, "", base().warmup(0)),
-        ("step size", KERNELS, "", base().step_size(0.6)),
-        ("ball", &exact, "", base().transform(Transform::Ball)),
-        ("exponential", &all, "", base().transform(Transform::Exponential)),
-        ("the model's refresh", &refreshed, refresh, base()),
-        ("a given refresh", &refreshed, "", base().refresh(0.5)),
+    let (plain, varying) = (skewed(""), skewed("refresh = 0.2 + 2 * sigmoid(3 * x)"));
+    // Far from the origin, a transformation makes a light tail too steep for any sampler.
+    let compact = skewed_in(5.0, "");
+    let table: [(&str, &[Sampler], &Model, Options); 11] = [
+        ("path", &continuous, &plain, base().estimator(Path)),
+        ("reweight", &all, &plain, base().estimator(Reweight)),
+        ("jump", &all, &plain, base().estimator(Jump)),
+        ("lag", &continuous, &plain, base().estimator(Jump).lag(0.7)),
+        ("time", &all, &plain, base().budget(Budget::Time(5000.0))),
+        ("textbook", &all, &plain, base().warmup(0)),
+        ("step size", KERNELS, &plain, base().step_size(0.6)),
+        ("ball", &exact, &compact, base().transform(Transform::Ball)),
+        ("exponential", &all, &compact, base().transform(Transform::Exponential)),
+        ("the model's refresh", &refreshed, &varying, base()),
+        ("a given refresh", &refreshed, &plain, base().refresh(0.5)),
     ];
     let mut faults = Vec::new();
-    for (row, samplers, more, options) in table {
-        let model = skewed(POTENTIAL, more);
+    for (row, samplers, model, options) in table {
         for &sampler in samplers {
-            let fault = fault(&model, &options.clone().sampler(sampler), &skewed_answers());
+            let fault = fault(model, &options.clone().sampler(sampler), &skewed_answers());
             faults.extend(fault.map(|fault| format!("FAULT {sampler}, {row}: {fault}")));
         }
     }
@@ -119,7 +127,7 @@ fn every_sampler_and_estimator_finds_the_moments_under_a_speed() {
 /// forgets ∇log s, and the test above must be able to tell.
 #[test]
 fn a_sampler_that_forgets_the_slope_of_the_speed_is_caught() {
-    let model = skewed(&format!("{POTENTIAL} + log({SPEED})"), "");
+    let model = skewed(&format!("U += log({SPEED})"));
     for sampler in [PDMPS, KERNELS, DIFFUSIONS].concat() {
         let results = model.run(&options().sampler(sampler)).unwrap();
         let score = scores(&results, &[("y", -0.5)])[0];
@@ -130,7 +138,7 @@ fn a_sampler_that_forgets_the_slope_of_the_speed_is_caught() {
 #[test]
 fn standard_errors_cover_in_every_family() {
     const SEEDS: u64 = 200;
-    let (model, answers) = (skewed(POTENTIAL, ""), [("y", -0.5), ("right", 5.0 / 16.0)]);
+    let (model, answers) = (skewed(""), [("y", -0.5), ("right", 5.0 / 16.0)]);
     let families = [
         (Zigzag, Path, 2000),
         (Rhmc, Reweight, 500),
@@ -165,9 +173,9 @@ fn kernels_are_right_across_jumps_and_at_walls() {
     assert_right(KERNELS, half_normal, &options(), &[("x", (2.0 / PI).sqrt())]);
     let flat_ball = "param x[3]\nU = if dot(x, x) < 1 then 0 else inf\nestimate r = norm(x)";
     assert_right(KERNELS, flat_ball, &options(), &[("r", 0.75)]);
-    // √x is Gamma(2, 1), and the gradient is undefined beyond the wall.
-    let undefined = "param x\nU = sqrt(x)\nestimate root = sqrt(x)";
-    assert_right(KERNELS, undefined, &options(), &[("root", 2.0)]);
+    // U is Gamma(2/3, 1), and beyond the wall neither it nor its gradient is defined.
+    let undefined = "param x\nU = x^1.5\nestimate level = U";
+    assert_right(KERNELS, undefined, &options(), &[("level", 2.0 / 3.0)]);
 }
 
 #[test]
@@ -237,7 +245,7 @@ fn a_diffusion_that_blows_up_says_so() {
 
 #[test]
 fn options_that_make_no_sense_together_are_refused() {
-    let (plain, refreshed) = (skewed(POTENTIAL, ""), skewed(POTENTIAL, "refresh = 1 + x^2"));
+    let (plain, refreshed) = (skewed(""), skewed("refresh = 1 + x^2"));
     let table = [
         (&plain, options().sampler(Zigzag).step_size(0.1), "no step size"),
         (&plain, options().sampler(Mala).estimator(Path), "no path"),
@@ -278,7 +286,7 @@ fn auto_follows_the_model_and_the_options() {
 /// Chains advance in slices of wall time, which differ from run to run.
 #[test]
 fn a_seed_fixes_the_path_however_the_work_is_divided() {
-    let model = skewed(POTENTIAL, "");
+    let model = skewed("");
     for sampler in [KERNELS, DIFFUSIONS].concat() {
         let options = options().sampler(sampler).warmup(20_000).budget(Budget::Steps(20_000));
         let [one, three] =

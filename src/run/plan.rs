@@ -24,6 +24,9 @@ pub(crate) struct Plan {
     /// Why the speed was picked, if the user left that open.
     #[serde(default)]
     pub speed_reason: Option<String>,
+    /// Warm-up tunes the refreshment rate on a standard normal to no less than this.
+    #[serde(default)]
+    pub least_refresh: f64,
 }
 
 impl Plan {
@@ -56,8 +59,16 @@ impl Plan {
         let estimator = options.estimator.unwrap_or(best);
         // A seed of 32 bits is easy to copy, and survives any reader of JSON.
         let seed = options.seed.unwrap_or_else(|| rand::random::<u32>().into());
-        let plan =
-            Self { options: options.clone(), sampler, reason, estimator, seed, speed_reason: None };
+        let least_refresh = least_refresh(sampler, model, preflight);
+        let plan = Self {
+            options: options.clone(),
+            sampler,
+            reason,
+            estimator,
+            seed,
+            speed_reason: None,
+            least_refresh,
+        };
         check_combination(&plan, model)?;
         Ok(plan)
     }
@@ -69,6 +80,7 @@ impl Plan {
 
     pub fn profile(&self, dimension: usize) -> Profile {
         let mut profile = AnyProcess::profile(self.sampler, dimension);
+        profile.tuned_refresh = profile.tuned_refresh.max(self.least_refresh);
         if let Some((usual, given)) = profile.step.zip(self.options.step_size) {
             // A trajectory keeps its length, and a diffusion's step may be on X's clock.
             let (least, most) = match self.sampler.family() {
@@ -172,5 +184,20 @@ impl Plan {
             1000
         };
         wanted.min(NUMBERS_PER_CHAIN / dimension).max(20).max(self.options.draws.unwrap_or(0))
+    }
+}
+
+/// Where W is flat between walls, nothing flips and a rejection only reverses the velocity, so the
+/// Zig-Zag kernel would stay on one line. A heavy tail wants as little refreshment as will do.
+fn least_refresh(sampler: Sampler, model: &Model, preflight: &Preflight) -> f64 {
+    match sampler {
+        Sampler::MetropolisZigzag if model.dimension > 1 && !preflight.is_surely_continuous() => {
+            if preflight.heavy_tails {
+                0.01
+            } else {
+                0.2
+            }
+        }
+        _ => 0.0,
     }
 }

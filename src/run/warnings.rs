@@ -191,7 +191,12 @@ impl Run<'_> {
     /// Reflections alone keep a particle in one plane, or on one ellipse, and a flow keeps its energy.
     fn is_reducible(&self) -> bool {
         let model = self.model;
-        let never = self.plan.options.refresh == Some(0.0)
+        let textbook = self
+            .plan
+            .sampler
+            .plain_refresh()
+            .filter(|_| self.plan.options.warmup == Some(0) && model.refresh.is_none());
+        let never = self.plan.options.refresh.or(textbook) == Some(0.0)
             || model.refresh.is_some_and(|(rate, _)| model.graph.facts(rate).range.hi <= 0.0);
         never
             && match self.plan.sampler {
@@ -200,6 +205,7 @@ impl Run<'_> {
                 | Sampler::HamiltonianZigzag
                 | Sampler::MetropolisBps => true,
                 Sampler::Bps => model.dimension > 1,
+                Sampler::MetropolisZigzag => model.dimension > 1 && !self.preflight.is_continuous(),
                 _ => false,
             }
     }

@@ -76,9 +76,10 @@ fn remark(sampler: Sampler) -> Option<&'static str> {
             "the velocity is redrawn for each trajectory, which is integrated by leapfrog until it \
              turns back; a weighted choice among its points removes the bias",
         ),
-        Family::Hamiltonian => {
-            Some("the flow is integrated by leapfrog, and a Metropolis step removes the bias")
-        }
+        Family::Hamiltonian => Some(
+            "the flow is integrated by leapfrog, and a Metropolis step removes the bias; unless a rate \
+             is given, warm-up makes the times between redraws nearly regular",
+        ),
         Family::Diffusion => Some("no Metropolis step follows, so a discretised path is biased"),
         Family::Pdmp | Family::Metropolis | Family::Discrete => None,
     }
