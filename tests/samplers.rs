@@ -188,6 +188,19 @@ fn warm_up_copes_with_scales_correlations_and_poor_starts() {
     assert_right(&[KERNELS, DIFFUSIONS].concat(), model, &options, &answers);
 }
 
+/// A third of all standard normal points have |θ| > 1, where the residuals explode.
+#[test]
+fn chains_do_not_start_where_a_recurrence_explodes() {
+    let model = load(
+        "const y = [sin(t^2) / 4 for t in 1..200]\nparam mu\nparam theta\nparam sigma > 0
+         let e[t in 1..200] = if t == 1 then y[1] - mu else y[t] - mu - theta * e[t - 1]
+         mu ~ normal(0, 10)\ntheta ~ normal(0, 2)\nsigma ~ cauchy(0, 2.5)\ne ~ normal(0, sigma)",
+    );
+    let results = model.run(&options().chains(40).budget(Budget::Steps(100))).unwrap();
+    let means = &results.estimate("theta").unwrap().chain_means;
+    assert!(means.iter().all(|mean| mean.unwrap().abs() < 0.5), "{means:?}");
+}
+
 #[test]
 fn randomised_hmc_enters_a_funnel_in_which_a_fixed_step_diverges() {
     let funnel =

@@ -11,6 +11,12 @@ use crate::symbolic::{OutOfMemory, evaluate};
 
 const ATTEMPTS: i32 = 200;
 
+/// Of this many random points, the first is taken whose W is within `HOPELESS` of the lowest. So
+/// starts stay dispersed, but avoid places such as those where a recurrence explodes, from which no
+/// chain finds its way back.
+const RIVALS: i32 = 8;
+const HOPELESS: f64 = 1000.0;
+
 /// A point where U, s and the gradient are finite: the model's `init`, and elsewhere random.
 pub(super) fn start(
     model: &Model,
@@ -20,19 +26,27 @@ pub(super) fn start(
 ) -> Result<Vec<f64>, Diagnostic> {
     let is_given =
         model.params.iter().all(|param| param.init.is_some() || param.free.entries() == 0);
-    let mut first = None;
+    let (mut first, mut valid) = (None, Vec::new());
     for attempt in 0..if is_given { 1 } else { ATTEMPTS } {
+        if attempt >= RIVALS && !valid.is_empty() {
+            break;
+        }
         let point = candidate(model, attempt, rng)?;
         let mut position = point.clone();
         transform.inspect(|transform| transform.invert(&mut position));
         let slope = evaluator.slope(&position);
-        let is_finite = slope.potential.is_finite() && slope.gradient.iter().all(|g| g.is_finite());
+        let potential = slope.potential;
+        let is_finite = potential.is_finite() && slope.gradient.iter().all(|g| g.is_finite());
         if is_finite && evaluator.observe(&position).is_inside {
-            return Ok(position);
+            valid.push((potential, position));
         }
         first.get_or_insert(point);
     }
-    Err(no_start(model, is_given, &first.unwrap_or_default()))
+    let lowest = valid.iter().map(|(potential, _)| *potential).fold(f64::INFINITY, f64::min);
+    let chosen = valid.into_iter().find(|(potential, _)| *potential <= lowest + HOPELESS);
+    chosen
+        .map(|(_, position)| position)
+        .ok_or_else(|| no_start(model, is_given, &first.unwrap_or_default()))
 }
 
 /// Standard normal at first; then ever wider and narrower, and of one sign, to find an odd domain.
