@@ -154,11 +154,16 @@ impl Plan {
         let cheapness = 3.0 * step / target.observation_cost();
         let density = POINTS_PER_SWEEP / self.profile(target.dimension).sweep;
         let density = density.min((density * cheapness).sqrt());
-        // Leaving out a few of a chain's states would save little, and add noise.
-        Clock::new(
-            target.dimension,
-            if density > 0.5 && !self.is_continuous() { 1.0 } else { density },
-        )
+        let density = match self.sampler.family() {
+            // Thinning cuts the path into more stretches than it has events.
+            Family::Pdmp if !target.is_affine && !self.options.subsample => {
+                (0.7 * density).min(0.4)
+            }
+            // Leaving out a few of a chain's states would save little, and add noise.
+            _ if density > 0.5 && !self.is_continuous() => 1.0,
+            _ => density,
+        };
+        Clock::new(target.dimension, density)
     }
 
     pub fn clock(&self, target: &Target) -> Clock {

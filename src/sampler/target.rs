@@ -35,6 +35,8 @@ pub(crate) struct Target {
     pub has_refresh: bool,
     /// ∇W and the refreshment rate are affine along a line, so their bands are exact.
     pub is_affine: bool,
+    /// What a bound costs, in gradients.
+    pub bound_price: f64,
     /// log s, if it is constant.
     pub constant_log_speed: Option<f64>,
     /// ∇W, the refreshment rate and W.
@@ -79,17 +81,24 @@ impl Target {
             path.filter(|_| local.is_none()).map(|path| band_rows(derivation, &slopes, path));
         let watched =
             Vec::from_iter((is_blind && !graph.facts(base).total).then(|| Array::scalar(base)));
+        let is_affine = bands.as_ref().is_some_and(|(_, is_affine)| *is_affine);
+        let gradient = compile(&[&slopes, &[Array::scalar(base)]])?;
+        let bands = bands.map(|(rows, _)| compile(&[&rows])).transpose()?;
+        // The sampler's own work around either call.
+        const OVERHEAD: f64 = 200.0;
+        let price = |bands: &Function| (bands.cost() + OVERHEAD) / (gradient.cost() + OVERHEAD);
         Ok(Self {
             dimension: derivation.dimension,
             quantities: derivation.quantities.iter().map(Array::entries).sum(),
             has_refresh: derivation.refresh.is_some(),
-            is_affine: bands.as_ref().is_some_and(|(_, is_affine)| *is_affine),
+            is_affine,
+            bound_price: bands.as_ref().map_or(1.0, price),
             constant_log_speed: graph.expr(log_speed).literal(),
-            gradient: compile(&[&slopes, &[Array::scalar(base)]])?,
+            gradient,
             observe: compile(&[&[Array::scalar(log_speed)], &derivation.quantities, &watched])?,
             potential: wanted(Program::Potential, &[Array::scalar(base), refresh])?,
             force: wanted(Program::Force, &derivation.base.gradient)?,
-            bands: bands.map(|(rows, _)| compile(&[&rows])).transpose()?,
+            bands,
             log_speed: wanted(Program::LogSpeed, &[Array::scalar(log_speed)])?,
             density: wanted(Program::Density, &[Array::scalar(derivation.potential.value)])?,
             local,

@@ -13,6 +13,9 @@ const WIDEST: usize = 256;
 /// The most that one node may read, over all its entries.
 const MOST_READS: usize = 1 << 26;
 
+/// Adds items to the list with a given number.
+type Add<'a> = &'a mut dyn FnMut(usize, &[u32]);
+
 /// Lists of numbers, end to end.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Lists {
@@ -38,11 +41,7 @@ impl Lists {
     }
 
     /// `count` sorted lists without repeats. `fill` is called twice, and names each list's items.
-    fn gather(
-        count: usize,
-        widest: usize,
-        fill: impl Fn(&mut dyn FnMut(usize, &[u32])),
-    ) -> Option<Self> {
+    fn gather(count: usize, widest: usize, fill: impl Fn(Add<'_>)) -> Option<Self> {
         let mut sizes = vec![0; count];
         fill(&mut |list, items| sizes[list] += items.len());
         if sizes.iter().any(|&size| size > widest) || sizes.iter().sum::<usize>() > MOST_READS {
@@ -157,9 +156,8 @@ impl Reads {
 
     fn node(&self, expr: Expr<'_>) -> Option<Rc<Lists>> {
         let (graph, axes) = (expr.graph, expr.axes());
-        let gather = |fill: &dyn Fn(&mut dyn FnMut(usize, &[u32]))| {
-            Lists::gather(entries(&axes), WIDEST, fill).map(Rc::new)
-        };
+        let gather =
+            |fill: &dyn Fn(Add<'_>)| Lists::gather(entries(&axes), WIDEST, fill).map(Rc::new);
         let locate = |domain: &Axes, dims: &[Axis], positions: &[(Axis, Id)]| {
             let tables =
                 positions.iter().map(|&(axis, id)| Some((axis, graph.expr(id).value().ok()?)));

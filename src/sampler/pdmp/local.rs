@@ -187,7 +187,7 @@ impl LocalZigZag {
         let radius = radius + PADDING * (middle.abs() + slope.abs());
         let mass = |level: f64| 0.5 * length * (positive(level - slope) + positive(level + slope));
         let (verdict, bound) =
-            (Verdict::new(mass(middle + radius), mass(middle - radius)), &mut self.bounds[i]);
+            (Verdict::new(mass(middle + radius), mass(middle - radius), 1.0), &mut self.bounds[i]);
         // A window that ends before it is cut short by a flip is one that had no event.
         let was_cut_short = time < bound.end;
         if verdict.is_usable() {

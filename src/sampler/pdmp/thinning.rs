@@ -60,7 +60,11 @@ impl<D: Dynamics> Pdmp<D> {
         for _ in 0..MOST_WINDOWS {
             let window = self.bound(len, cx)?;
             let Bounded { length, upper: [start, end], lower, .. } = window;
-            let verdict = Verdict::new(0.5 * length * (start + end), length * lower);
+            let verdict = Verdict::new(
+                0.5 * length * (start + end),
+                length * lower,
+                cx.model.target.bound_price,
+            );
             if verdict.is_usable() {
                 let event = self.propose(len, &window, cx)?;
                 self.fly(len, event.map_or(length, |(time, _)| time), cx)?;

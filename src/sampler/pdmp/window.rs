@@ -23,26 +23,32 @@ pub(super) struct Verdict {
     most: f64,
     /// Those among them that would need a gradient.
     doubtful: f64,
-    /// It ends at its first event, so only one part in this many is likely to be used.
-    parts: f64,
+    /// The gradients that cost as much as a bound. A window ends at its first event, so where
+    /// several are expected, that many more are allowed for.
+    allowance: f64,
 }
 
 impl Verdict {
-    /// From the integrals of the upper and of the lower bound on the rate.
+    /// From the integrals of the upper and of the lower bound on the rate, and the price of a bound
+    /// in gradients.
     #[inline(always)]
-    pub fn new(most: f64, least: f64) -> Self {
-        Self { most, doubtful: most - least, parts: if least > 1.0 { least } else { 1.0 } }
+    pub fn new(most: f64, least: f64, price: f64) -> Self {
+        Self {
+            most,
+            doubtful: most - least,
+            allowance: price * if least > 1.0 { least } else { 1.0 },
+        }
     }
 
-    /// Whether it is expected to cost fewer gradients than this; false if it has no bound.
+    /// Whether its gradients are expected to cost less than this many bounds; false if it is unbounded.
     #[inline(always)]
-    fn costs_under(self, gradients: f64) -> bool {
-        self.doubtful < gradients * self.parts
+    fn costs_under(self, bounds: f64) -> bool {
+        self.doubtful < bounds * self.allowance
     }
 
     #[inline(always)]
     pub fn is_usable(self) -> bool {
-        self.costs_under(5.0)
+        self.costs_under(4.0)
     }
 }
 
@@ -54,8 +60,8 @@ impl WindowLength {
     #[inline(always)]
     pub fn adapt(&mut self, verdict: Verdict, had_event: bool) {
         /// By whether there was an event, and then by the cost. A table takes no branch.
-        const FACTORS: [[f64; 4]; 2] = [[0.8, 1.2, 1.2, 2.0], [0.8, 1.0, 1.0, 1.0]];
-        let thrift = [0.7, 0.3, 0.1].map(|gradients| usize::from(verdict.costs_under(gradients)));
+        const FACTORS: [[f64; 4]; 2] = [[0.7, 1.2, 1.5, 2.0], [0.75, 1.0, 1.0, 1.0]];
+        let thrift = [0.65, 0.25, 0.09].map(|bounds| usize::from(verdict.costs_under(bounds)));
         let is_overlong = had_event & (verdict.most > 4.0);
         self.0 *= FACTORS[usize::from(had_event)]
             [if is_overlong { 0 } else { thrift[0] + thrift[1] + thrift[2] }];
