@@ -31,7 +31,12 @@ const HARD: &[(&str, f64, f64)] = &[
         0.7,
         0.02,
     ),
-    // Numbers that overflow or cancel.
+    // Numbers that overflow or cancel. The first starts on a wall and on a plain at once.
+    (
+        "param x[3]\nU = sum(exp(x) - 3 * x)\ninit x = [200, -300, 40]\nestimate f = sum(exp(x))",
+        9.0,
+        0.1,
+    ),
     ("param x\nU = 10000 + x^2 / 2\ns = exp(0.5 * U)\nestimate f = x^2", 1.0, 0.03),
     ("param x\nU = (x - 1e9)^4\nestimate f = U", 0.25, 0.01),
     (

@@ -54,7 +54,7 @@ impl Descent {
         let is_typical = whitened.norm_squared() < self.tolerance;
         if self.steps < MOST_STEPS
             && !is_typical
-            && let Some(lower) = line_search(model, &x, potential, &-(&axes * whitened))
+            && let Some(lower) = line_search(model, &x, potential, &axes, &whitened)
         {
             position.copy_from_slice(lower.as_slice());
             return ControlFlow::Continue(());
@@ -139,15 +139,25 @@ fn width(model: &mut Evaluator<'_>, x: &DVector<f64>, axis: &DVector<f64>) -> f6
     t
 }
 
-/// A lower point along `step`, if there is one that gains more than noise.
+/// A lower point towards Newton's, if there is one that gains more than noise.
 fn line_search(
     model: &mut Evaluator<'_>,
     x: &DVector<f64>,
     potential: f64,
-    step: &DVector<f64>,
+    axes: &DMatrix<f64>,
+    whitened: &DVector<f64>,
 ) -> Option<DVector<f64>> {
+    // No axis moves much further than x is large. Otherwise a great gain along a steep axis could
+    // hide a flight to 10³⁷ along a flat one.
+    let reach = 2.0 * (1.0 + x.amax());
+    let limits =
+        DVector::from_iterator(x.len(), axes.column_iter().map(|axis| reach / axis.amax()));
+    let shares = whitened.zip_map(&limits, |slope, limit| slope.max(-limit).min(limit));
+    let point = |t: f64| {
+        x - axes * shares.zip_map(&limits, |share, limit| (t * share).max(-limit).min(limit))
+    };
     let mut height =
-        |t: f64| slope(model, &(x + step * t)).map_or(f64::INFINITY, |(potential, _)| potential);
+        |t: f64| slope(model, &point(t)).map_or(f64::INFINITY, |(potential, _)| potential);
     let (mut t, mut lowest) = (0..60)
         .map(|k| 0.5f64.powi(k))
         .map(|t| (t, height(t)))
@@ -159,5 +169,5 @@ fn line_search(
     {
         (t, lowest) = (2.0 * t, further);
     }
-    (lowest < potential - 0.01).then(|| x + step * t)
+    (lowest < potential - 0.01).then(|| point(t))
 }
