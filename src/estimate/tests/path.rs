@@ -8,21 +8,35 @@ fn series(seed: u64) -> impl Iterator<Item = f64> {
 }
 
 #[test]
-fn chains_pool_as_the_ratio_of_their_sums() {
+fn a_few_chains_count_by_their_work_whatever_their_units_of_time() {
+    let records = [(0, 0.0), (1, 5.0)]
+        .map(|(seed, log_speed)| weighted(10, series(seed).map(move |x| (x, log_speed))));
+    let summary = summarise(&records, |x, values| values[0] = x[0]);
+    assert_close(
+        summary.quantities[0].mean,
+        series(0).chain(series(1)).sum::<f64>() / 10_000.0,
+        1e-12,
+    );
+    assert_close(summary.log_mean_speed.mean, f64::midpoint(1.0, 5f64.exp()).ln(), 1e-12);
+}
+
+#[test]
+fn many_chains_pool_as_the_ratio_of_their_sums() {
     // Log speeds that drift over hundreds, so that each chain's scale moves, and differently.
     let path = |seed: u64| {
         let drift = move |t: u32| (300.0 - 0.1 * f64::from(t)).max(0.0) + seed as f64;
         series(seed).zip(0..).map(move |(x, t)| (x, x + drift(t)))
     };
     let sum = |f: &dyn Fn(f64) -> f64| {
-        path(0).chain(path(1)).map(|(x, log_speed)| f(x) * (-log_speed).exp()).sum::<f64>()
+        (0..16).flat_map(path).map(|(x, log_speed)| f(x) * (-log_speed).exp()).sum::<f64>()
     };
-    let (clock, records) = (sum(&|_| 1.0), [0, 1].map(|seed| weighted(10, path(seed))));
+    let (clock, records) =
+        (sum(&|_| 1.0), Vec::from_iter((0..16).map(|seed| weighted(10, path(seed)))));
     let mean = sum(&|x| x) / clock;
     let summary = summarise(&records, |x, values| values[0] = x[0]);
     assert_close(summary.quantities[0].mean, mean, 1e-12);
     assert_close(summary.quantities[0].sd, (sum(&|x| (x - mean).powi(2)) / clock).sqrt(), 1e-12);
-    assert_close(summary.log_mean_speed.mean, (10_000.0 / clock).ln(), 1e-12);
+    assert_close(summary.log_mean_speed.mean, (80_000.0 / clock).ln(), 1e-12);
     assert_close(Some(records.iter().map(|r| r.log_clock().exp()).sum()), clock, 1e-12);
 }
 

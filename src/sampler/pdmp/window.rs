@@ -33,11 +33,11 @@ impl Verdict {
     /// in gradients.
     #[inline(always)]
     pub fn new(most: f64, least: f64, price: f64) -> Self {
-        Self {
-            most,
-            doubtful: most - least,
-            allowance: price * if least > 1.0 { least } else { 1.0 },
-        }
+        /// This keeps the proposals in any window few, even against a wall where the rate is 10³⁰⁰.
+        const MOST_EVENTS: f64 = 64.0;
+        let events = if least > 1.0 { least } else { 1.0 };
+        let events = if events < MOST_EVENTS { events } else { MOST_EVENTS };
+        Self { most, doubtful: most - least, allowance: price * events }
     }
 
     /// Whether its gradients are expected to cost less than this many bounds; false if it is unbounded.
