@@ -12,7 +12,6 @@ from pdmp_jax import ZigZag
 from pdmp_jax.sampling_loop import one_step, output_state
 from targets import TARGETS
 
-jax.config.update("jax_enable_x64", True)
 EVENTS = 1000
 
 

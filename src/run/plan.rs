@@ -135,6 +135,7 @@ impl Plan {
             metric: Metric::identity(dimension),
             step_size: self.options.step_size.or(profile.step.map(|step| step.size)).unwrap_or(1.0),
             refresh: self.options.refresh.unwrap_or(profile.refresh),
+            refresh_radius: None,
             path_length: None,
             retries: self.options.step_size.is_none() && self.options.warmup != Some(0),
             unit_log_speed: is_on_own_clock.then_some(0.0),

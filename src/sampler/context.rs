@@ -15,6 +15,9 @@ pub(crate) struct Tuning {
     pub step_size: f64,
     /// The refreshment rate, unless the model gives its own.
     pub refresh: f64,
+    /// Beyond this distance from the centre, a tuned refreshment rate falls as the distance grows.
+    #[serde(default)]
+    pub refresh_radius: Option<f64>,
     /// A Hamiltonian's momentum is redrawn after about this long, and not at the refreshment rate.
     pub path_length: Option<f64>,
     /// A Hamiltonian trajectory that goes wrong may be tried again in shorter steps.

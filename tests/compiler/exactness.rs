@@ -61,6 +61,15 @@ fn a_narrow_mode_gets_its_half() {
     assert_agrees(&run(&model, &steps(Zigzag, 2_000_000)), "x[1]", 0.5, 0.05);
 }
 
+/// Warm-up starts in the narrow mode and may see nothing else.
+#[test]
+fn a_particle_tuned_in_a_narrow_mode_still_crosses_a_wide_one() {
+    let model = load(
+        "param x[2]\nU = -logsumexp(normal_lpdf(x, 0, 1), normal_lpdf(x, 1, 0.01))\ninit x = 1",
+    );
+    assert_agrees(&run(&model, &steps(Bps, 2_000_000).warmup(2000)), "x[1]", 0.5, 0.05);
+}
+
 #[test]
 fn affine_rates_need_no_thinning() {
     let model =

@@ -156,6 +156,8 @@ impl Warmup {
         // Between modes and in heavy tails, a particle must keep its course for longer.
         tuning.refresh =
             plan.options.refresh.unwrap_or(plan.profile(dimension).tuned_refresh / self.spread);
+        let is_tuned = plan.options.refresh.is_none() && !model.target.has_refresh;
+        tuning.refresh_radius = is_tuned.then(|| 2.5 * self.spread * (dimension as f64).sqrt());
         if let Some(step) = tuned_step(plan, dimension).filter(|_| !fit.is_settled) {
             tuning.step_size = step.size;
         }

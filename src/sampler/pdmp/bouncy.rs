@@ -9,6 +9,8 @@ use crate::sampler::{Context, Profile};
 pub(crate) struct Bouncy;
 
 impl Dynamics for Bouncy {
+    const FADES: bool = true;
+
     fn profile(dimension: usize) -> Profile {
         Profile {
             sweep: 4.0 + 2.0 * (dimension as f64).sqrt(),

@@ -9,6 +9,8 @@ use crate::sampler::{Context, Profile};
 pub(crate) struct Forward;
 
 impl Dynamics for Forward {
+    const FADES: bool = true;
+
     fn profile(dimension: usize) -> Profile {
         Profile {
             sweep: 3.0 + 1.5 * (dimension as f64).sqrt(),

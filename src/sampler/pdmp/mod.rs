@@ -67,6 +67,8 @@ pub(crate) trait Dynamics {
     const PATH: Path = Path::Straight;
     /// Each coordinate has a clock of its own, and a refreshment rate of its own.
     const CLOCK_PER_COORDINATE: bool = false;
+    /// Its tuned refreshment fades far from the centre.
+    const FADES: bool = false;
 
     fn profile(dimension: usize) -> Profile;
 
@@ -188,13 +190,18 @@ impl<D: Dynamics> Process for Pdmp<D> {
 
     #[inline(always)]
     fn step(&mut self, cx: &mut Context<'_, '_>) -> Result<(), Failure> {
-        // Zig-Zag has the most loops, and gets a copy of the code that knows when they run once.
-        let cause = match self.particle.position.quads.len() {
-            len if D::PATH == Path::Straight && cx.model.target.is_affine => {
-                self.invert(len, cx)?
+        let cause = loop {
+            // Zig-Zag has the most loops, and gets a copy of the code that knows when they run once.
+            let cause = match self.particle.position.quads.len() {
+                len if D::PATH == Path::Straight && cx.model.target.is_affine => {
+                    self.invert(len, cx)?
+                }
+                1 if D::CLOCK_PER_COORDINATE => self.thin(1, cx)?,
+                len => self.thin(len, cx)?,
+            };
+            if cause != Cause::Refreshment || !D::FADES || self.heeds_refreshment(cx) {
+                break cause;
             }
-            1 if D::CLOCK_PER_COORDINATE => self.thin(1, cx)?,
-            len => self.thin(len, cx)?,
         };
         let particle = &mut self.particle;
         match cause {
@@ -247,6 +254,20 @@ impl<D: Dynamics> Pdmp<D> {
             }
             [middle, slope, radius] => Ok([count * middle, count * slope, count * radius]),
         }
+    }
+
+    /// Thins the refreshments by the distance from the centre. Outside the region that warm-up saw, a
+    /// particle then flies about as far as it has come, where a constant rate would have it walk at
+    /// random. Any rate that depends on the position alone keeps the target.
+    fn heeds_refreshment(&self, cx: &mut Context<'_, '_>) -> bool {
+        /// Some are always heeded, so that even a flight to infinity is cut into steps.
+        const LEAST_SHARE: f64 = 1e-4;
+        let (Some(radius), metric) = (cx.tuning.refresh_radius, &cx.tuning.metric) else {
+            return true;
+        };
+        let offsets = self.particle.position.iter().zip(&metric.centre).zip(metric.scales());
+        let square: f64 = offsets.map(|((x, centre), scale)| ((x - centre) / scale).powi(2)).sum();
+        square <= radius * radius || cx.uniform() < (radius / square.sqrt()).max(LEAST_SHARE)
     }
 
     /// Flows for a time, and reports the stretch.
