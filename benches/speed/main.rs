@@ -114,7 +114,7 @@ fn against_hand() {
     let report = |name: &str, ours: f64, theirs: f64| {
         println!("{name}: {ours:.1} ns, by hand {theirs:.1} ns, ratio {:.2}", ours / theirs)
     };
-    let leapfrog = |steps| one_chain(Sampler::Rhmc, steps).step_size(0.01).refresh(1.0).warmup(0);
+    let leapfrog = |steps| one_chain(Sampler::Rhmc, steps).step_size(0.01).warmup(100);
 
     let schools = Model::open(concat!(env!("CARGO_MANIFEST_DIR"), "/examples/eight_schools.tachy"))
         .expect("the example is there");
