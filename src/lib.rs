@@ -4,6 +4,10 @@ mod error;
 
 mod text;
 
+mod memory;
+
+mod deadline;
+
 mod numeric;
 
 mod syntax;
@@ -35,6 +39,7 @@ pub use cli::command_line;
 pub use dynamics::{Sampler, Transform};
 pub use error::{Error, ErrorKind};
 pub use estimate::Estimate;
+pub use memory::Allocator;
 pub use model::{Model, ModelSource};
 pub use run::{Budget, Options, Results, Warning};
 pub use sampler::{Balance, Estimator};

@@ -1,3 +1,6 @@
+#[global_allocator]
+static ALLOCATOR: tachy::Allocator = tachy::Allocator;
+
 fn main() -> std::process::ExitCode {
     tachy::command_line()
 }

@@ -1,8 +1,9 @@
 //! Ctrl-C and SIGTERM.
 //!
 //! Until there is something to save, a signal ends the program at once. After that it only asks the
-//! run to stop. A second signal ends the program after all, but not within a second of the first,
-//! since `timeout` and job launchers often deliver one request twice.
+//! run to stop, and what has not stopped soon is given up at the [deadline]. A second signal ends the
+//! program after all, but not within a second of the first, since `timeout` and job launchers often
+//! deliver one request twice.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -13,6 +14,10 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::flag;
 
 use super::Exit;
+use crate::deadline;
+
+/// The time to end a step and write a checkpoint. The rest of a second is for the estimates.
+const PATIENCE: Duration = Duration::from_millis(400);
 
 const GRACE: Duration = Duration::from_secs(1);
 
@@ -43,9 +48,11 @@ impl Interrupt {
         let this = self.clone();
         let watch = move || {
             while !this.is_raised() {
-                thread::sleep(GRACE / 10);
+                thread::sleep(PATIENCE / 20);
             }
-            thread::sleep(GRACE);
+            thread::sleep(PATIENCE);
+            deadline::pass();
+            thread::sleep(GRACE - PATIENCE);
             this.is_fatal.store(true, SeqCst);
         };
         thread::Builder::new().spawn(watch).ok();

@@ -12,7 +12,7 @@ use super::{Exit, console};
 use crate::dynamics::Transform;
 use crate::error::Error;
 use crate::output::{Journal, Stored};
-use crate::run::{Budget, Options, Settled};
+use crate::run::{Budget, Options, Run};
 use crate::sampler::{Balance, Estimator};
 
 #[derive(Args)]
@@ -178,8 +178,7 @@ impl Sample {
             ..sampling.options(budget.budget())
         };
         let model = source.source(&model)?.load()?;
-        let settled = Settled::new(&model, &options)?;
-        let run = settled.start()?;
+        let run = Run::new(&model, &options)?;
         let Some(out) = &output.out else { return session.conduct(run, None) };
         let path = Journal::place(out, options.shard)?;
         // A scheduler restarts a pre-empted job with the command that it began with.

@@ -1,6 +1,7 @@
 //! What `run`, `resume` and `merge` share: sampling under a progress bar until the run is complete or
 //! interrupted, and then writing and printing what it found.
 
+use std::cell::LazyCell;
 use std::io::{IsTerminal, stderr};
 
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
@@ -9,7 +10,7 @@ use super::interrupt::Interrupt;
 use super::{Exit, console};
 use crate::error::Error;
 use crate::output::Journal;
-use crate::run::{Monitor, Progress, Results, Run};
+use crate::run::{Monitor, Progress, Run};
 
 pub(super) struct Session {
     json: bool,
@@ -21,49 +22,57 @@ impl Session {
         Self { json, interrupt: Interrupt::listen() }
     }
 
-    pub fn conduct(self, mut run: Run<'_>, mut journal: Option<Journal>) -> Result<Exit, Error> {
+    pub fn conduct(self, run: Run<'_>, mut journal: Option<Journal>) -> Result<Exit, Error> {
         self.interrupt.defer();
-        let bar = Bar::new();
-        // A folder that cannot be written ends the run, but its estimates are still good.
-        let mut saved = Ok(());
-        let mut is_last = run.is_complete();
-        while !is_last && saved.is_ok() {
-            run.advance(&Watch { interrupt: &self.interrupt, journal: journal.as_ref() })?;
-            bar.show(run.progress());
-            is_last = run.is_complete() || self.interrupt.is_raised();
-            if let Some(journal) = journal.as_mut().filter(|journal| is_last || journal.is_due()) {
-                saved = journal.save(&run);
-            }
+        let (bar, is_learning) = (Bar::new(), run.model.speed.auto);
+        if is_learning {
+            bar.announce("pilot runs");
         }
-        drop(bar);
+        run.with_speed(|mut run| {
+            // A folder that cannot be written ends the run, but its estimates are still good.
+            let mut saved =
+                journal.as_mut().filter(|_| is_learning).map_or(Ok(()), |j| j.save(&run));
+            let is_over = |run: &Run<'_>| run.is_complete() || self.interrupt.is_raised();
+            while saved.is_ok() && !is_over(&run) {
+                run.advance(&Watch { interrupt: &self.interrupt, journal: journal.as_ref() })?;
+                bar.show(run.progress());
+                if let Some(journal) = journal.as_mut().filter(|j| is_over(&run) || j.is_due()) {
+                    saved = journal.save(&run);
+                }
+            }
+            drop(bar);
+            self.conclude(&run, journal.as_ref(), saved)
+        })
+    }
 
-        let results = run.results()?;
-        let exit = saved.and_then(|()| match &journal {
-            Some(journal) => self.write(journal, &run, &results),
-            None => Ok(if run.is_complete() { Exit::Done } else { Exit::Interrupted }),
+    /// Prints the results whatever goes wrong with the folder.
+    fn conclude(
+        &self,
+        run: &Run<'_>,
+        journal: Option<&Journal>,
+        saved: Result<(), Error>,
+    ) -> Result<Exit, Error> {
+        let mut results = run.results()?;
+        let mut saved = saved.and_then(|()| match journal {
+            // Only a complete run gets draws, and it is not complete without them.
+            Some(journal) if results.complete => {
+                journal.write_draws(run).map(|all| results.complete = all)
+            }
+            _ => Ok(()),
         });
-        console::print(&if self.json { results.to_json() } else { results.to_string() })?;
+        let json = LazyCell::new(|| results.to_json());
+        if let (Some(journal), Ok(())) = (journal, &saved) {
+            saved = journal.write_summary(&json);
+        }
+        if self.json { console::print(&json) } else { console::print(&results.to_string()) }?;
         for warning in results.warnings() {
             console::warn(&run.model.texts, &warning.diagnostic);
         }
-        if let (Ok(Exit::Interrupted), Some(journal)) = (&exit, journal) {
+        saved?;
+        if let Some(journal) = journal.filter(|_| !results.complete) {
             console::note(&format!("interrupted; {}", journal.how_to_resume()));
         }
-        exit
-    }
-
-    /// Only a complete run gets draws, since they can take longer than an interrupt should.
-    fn write(&self, journal: &Journal, run: &Run<'_>, results: &Results) -> Result<Exit, Error> {
-        if !run.is_complete() {
-            return journal.write_summary(results).map(|()| Exit::Interrupted);
-        }
-        for chain in 0..run.plan.chain_numbers().len() {
-            if self.interrupt.is_raised() {
-                return Ok(Exit::Interrupted);
-            }
-            journal.write_draws(run, chain)?;
-        }
-        journal.write_summary(results).map(|()| Exit::Done)
+        Ok(if results.complete { Exit::Done } else { Exit::Interrupted })
     }
 }
 
@@ -95,6 +104,11 @@ impl Bar {
         let template = "{prefix:10} {bar:30} {percent:>3}%  {elapsed}  {msg}";
         let style = ProgressStyle::with_template(template).expect("the template is well formed");
         Self(ProgressBar::new(Self::TICKS as u64).with_style(style))
+    }
+
+    /// Shows that work is going on whose end cannot be told.
+    fn announce(&self, work: &'static str) {
+        self.0.set_prefix(work);
     }
 
     pub fn show(&self, progress: Progress) {

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use rustc_hash::FxHashMap;
+
 use super::cell::{Mark, fold};
 use super::column::{self, Column};
 use super::layout::Layout;
@@ -29,6 +31,8 @@ pub(super) struct Table {
     file: PathBuf,
     /// Empty for a column without a name.
     pub names: Vec<String>,
+    /// The columns that have each name, loosely.
+    places: FxHashMap<String, Vec<usize>>,
     columns: Vec<Column>,
     /// The line of each row.
     lines: Vec<usize>,
@@ -41,7 +45,12 @@ impl Table {
     pub fn read(file: &Path, text: &str) -> Result<Table, Diagnostic> {
         let no_rows = || Diagnostic::new(format!("{} has no rows of data", file.display()));
         let mut layout = Layout::of(text).ok_or_else(no_rows)?;
+        let mut places: FxHashMap<String, Vec<usize>> = FxHashMap::default();
+        for (at, name) in layout.names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
+            places.entry(fold(name)).or_default().push(at);
+        }
         let mut table = Table {
+            places,
             file: file.to_owned(),
             columns: vec![Column::default(); layout.names.len()],
             names: std::mem::take(&mut layout.names),
@@ -150,8 +159,8 @@ impl Table {
             return if single { self.vector(all[0], whole) } else { self.matrix(&all, whole) }
                 .map(Some);
         }
-        let mut found = (0..self.names.len())
-            .filter(|&at| !self.names[at].is_empty() && matching.holds(&self.names[at], name));
+        let places = self.places.get(&fold(name)).into_iter().flatten().copied();
+        let mut found = places.filter(|&at| matching.holds(&self.names[at], name));
         match (found.next(), found.next()) {
             (Some(a), Some(b)) => Err(self.rivals(a, b, name)),
             (only, _) => only.map(|at| self.vector(at, whole)).transpose(),

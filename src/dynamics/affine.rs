@@ -1,5 +1,6 @@
 //! The coefficients of an array that is affine in the inputs.
 
+use crate::memory::may_fail;
 use crate::symbolic::{Axis, Band, Expr, Id, Input, OutOfMemory, enclose, evaluate};
 
 /// An array along one axis, as its value at a point and its derivative along a direction.
@@ -29,8 +30,7 @@ impl Affine<'_> {
         let mut append = |root: Id, direction: &[f64]| {
             let column =
                 evaluate(graph, &[root], &[point, direction].concat())?[0].to_rows(&[axis])?;
-            columns
-                .try_reserve(column.len())
+            may_fail(|| columns.try_reserve(column.len()))
                 .map_err(|_| OutOfMemory { entries: columns.len() })?;
             columns.extend(column);
             Ok(())

@@ -3,7 +3,9 @@
 use super::Transform;
 use super::sufficient::collapse;
 use crate::model::{Levels, Model};
-use crate::symbolic::{Array, Band, Expr, Graph, Id, Input, OutOfMemory, enclose, fold, gradient};
+use crate::symbolic::{
+    Array, Band, Expr, Graph, Id, Input, OutOfMemory, enclose, fold, gradient, reroll,
+};
 
 /// A scalar function of the coordinates, with its gradient: one array for each param.
 #[derive(Clone, Debug)]
@@ -64,10 +66,11 @@ impl Derivation {
         Ok(Self::derive(model, graph, &roots, transform))
     }
 
-    /// Folded, and with sums over data replaced by sufficient statistics where there are any.
+    /// Folded, with written-out sums as loops, and sufficient statistics where there are any.
     pub fn collapsed(model: &Model, transform: Option<Transform>) -> Result<Self, OutOfMemory> {
         let graph = Graph::default();
-        let roots = collapse(&graph, &fold(&model.graph, &roots(model), &graph)?);
+        let roots = fold(&model.graph, &roots(model), &graph)?;
+        let roots = collapse(&graph, &reroll(&graph, &roots));
         Ok(Self::derive(model, graph, &roots, transform))
     }
 

@@ -42,10 +42,15 @@ pub(super) struct Block {
 }
 
 impl Block {
-    pub fn new(quantities: usize) -> Self {
+    /// The points that a block has room for.
+    pub fn capacity(quantities: usize) -> usize {
         // An odd number of cache lines per column keeps the columns out of each other's cache sets.
         let lines = (VALUES / quantities.max(1)).min(LONGEST) / LANES;
-        let capacity = (lines | 1) * LANES;
+        (lines | 1) * LANES
+    }
+
+    pub fn new(quantities: usize) -> Self {
+        let capacity = Self::capacity(quantities);
         let values = vec![0.0; capacity * quantities];
         Self { weights: vec![0.0; capacity], values, ..Self::default() }
     }

@@ -11,7 +11,7 @@ use std::ops::Range;
 use super::block::Mass;
 use super::moments::{Moments, Support, reciprocal};
 use super::record::{FINISHED_BATCHES, Record};
-use super::variance::{Doubt, Layout};
+use super::variance::{Doubt, Layout, StandardError};
 
 /// More batches than this, over all chains, would not make an error noticeably steadier.
 const POOLED_BATCHES: usize = 2048;
@@ -57,6 +57,7 @@ pub(crate) struct Precision {
     pub indicator: bool,
     pub doubt: Option<Doubt>,
     pub chains_disagree: bool,
+    pub drifts: bool,
 }
 
 /// How evenly the weight is spread over the run.
@@ -69,6 +70,8 @@ pub(crate) struct Weights {
     pub largest_share: f64,
     /// A few batches carry most of the weight, so no error can be trusted.
     pub uneven: bool,
+    /// The weights rise or fall along the chains.
+    pub drift: bool,
 }
 
 /// Each quantity's mean and error, without touching the draws: cheap enough to poll.
@@ -240,6 +243,8 @@ impl<'a> Pool<'a> {
             effective_batches: self.layout.effective_batches(),
             largest_share: self.layout.shares.iter().copied().fold(0.0, f64::max),
             uneven: self.layout.is_uneven(),
+            // Under a constant speed there is only rounding to see.
+            drift: self.speed_error().is_some_and(|error| error.drifts && error.value > 1e-10),
         }
     }
 
@@ -248,10 +253,18 @@ impl<'a> Pool<'a> {
         if self.undefined.is_some() {
             return Mean::default();
         }
-        let duration: f64 = self.pieces.iter().map(|piece| piece.mass.duration).sum();
-        let residuals = self.residuals(|share, piece| piece.mass.duration / duration - share);
-        let mcse = self.layout.standard_error(residuals).map(|error| error.value);
-        Mean { mean: Some(duration.ln() - self.log_clock), mcse }
+        let mcse = self.speed_error().map(|error| error.value);
+        Mean { mean: Some(self.duration().ln() - self.log_clock), mcse }
+    }
+
+    fn duration(&self) -> f64 {
+        self.pieces.iter().map(|piece| piece.mass.duration).sum()
+    }
+
+    fn speed_error(&self) -> Option<StandardError> {
+        let duration = self.duration();
+        self.layout
+            .standard_error(self.residuals(|share, piece| piece.mass.duration / duration - share))
     }
 
     pub fn precision(&self, quantity: usize) -> Precision {
@@ -292,6 +305,7 @@ impl<'a> Pool<'a> {
             rhat: split_rhat(halves.as_flattened()),
             doubt: error.doubt,
             chains_disagree: error.chains_disagree,
+            drifts: error.drifts,
             ..known
         }
     }

@@ -72,6 +72,12 @@ impl Record {
         }
     }
 
+    /// The bytes that a new record takes, and its draws once it has them.
+    pub(crate) fn least_bytes(dimension: usize, quantities: usize, draws: usize) -> f64 {
+        let block = Block::capacity(quantities) as f64 * (quantities as f64 + 1.0);
+        (block + dimension as f64 * draws as f64) * size_of::<f64>() as f64
+    }
+
     /// Adds the path's next point. One of no duration is ignored.
     #[inline]
     pub(crate) fn add(&mut self, point: Point<'_>) {

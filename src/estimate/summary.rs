@@ -1,10 +1,16 @@
 //! The full summary of a run: what the batches say, with quantiles and diagnostics from the draws.
 
+use std::time::{Duration, Instant};
+
 use super::pareto::pareto_k;
 use super::pool::{Mean, Pool, Precision, Undefined, Weights};
 use super::rank::{Diagnostics, Ranker};
 use super::record::Record;
 use super::variance::Doubt;
+use crate::deadline;
+
+/// Once the deadline has passed, quantiles and ranks get no longer than this.
+const HASTE: Duration = Duration::from_millis(100);
 
 /// The values at the draws may take this many numbers, or as many as the draws themselves take.
 const TABLE: usize = 1 << 24;
@@ -25,6 +31,8 @@ pub(crate) struct Summary {
     /// log μ(s).
     pub log_mean_speed: Mean,
     pub weights: Weights,
+    /// A signal left no time for the draws of some quantities.
+    pub is_cut_short: bool,
 }
 
 /// The results for one quantity. What is undefined is `None`.
@@ -64,6 +72,8 @@ pub struct Estimate {
     /// Why `mcse` cannot be trusted.
     pub(crate) doubt: Option<Doubt>,
     pub(crate) chains_disagree: bool,
+    /// The chains' second halves differ from their first.
+    pub(crate) drifts: bool,
 }
 
 /// Summarises the chains. `observe(position, values)` computes the quantities at a draw.
@@ -73,14 +83,20 @@ pub(crate) fn summarise(records: &[Record], observe: impl FnMut(&[f64], &mut [f6
     let started = records.iter().zip(pool.chain_shares()).filter(|(record, _)| record.clock > 0.0);
     let (started, shares): (Vec<&Record>, Vec<f64>) = started.unzip();
     let draws = draws_per_chain(&started, count);
-    let table = tabulate(&started, draws, count, observe);
+    let began = Instant::now();
+    let is_late = || deadline::has_passed() && began.elapsed() > HASTE;
+    let table = tabulate(&started, draws, count, observe, is_late);
     let total = started.len() * draws;
     let mut ranker = Ranker::new(started.len(), draws);
 
     let estimate = |quantity: usize| {
         let mut estimate = Estimate::from(pool.precision(quantity));
         let values = &table[quantity * total..][..total];
-        if estimate.undefined.is_none() && total > 0 && values.iter().all(|x| x.is_finite()) {
+        if estimate.undefined.is_none()
+            && total > 0
+            && !is_late()
+            && values.iter().all(|x| x.is_finite())
+        {
             let Diagnostics { rhat, ess_bulk, ess_tail } = ranker.diagnose(values);
             let weights = ranker.order().iter().map(|&draw| shares[draw / draws]);
             let [q05, q50, q95] = quantiles(ranker.sorted(), weights, [0.05, 0.5, 0.95]);
@@ -95,6 +111,7 @@ pub(crate) fn summarise(records: &[Record], observe: impl FnMut(&[f64], &mut [f6
         quantities: (0..count).map(estimate).collect(),
         log_mean_speed: pool.log_mean_speed(),
         weights: pool.weights(),
+        is_cut_short: is_late(),
     }
 }
 
@@ -112,6 +129,7 @@ impl From<Precision> for Estimate {
             indicator: path.indicator,
             doubt: path.doubt,
             chains_disagree: path.chains_disagree,
+            drifts: path.drifts,
             ..Self::default()
         }
     }
@@ -137,10 +155,12 @@ fn tabulate(
     draws: usize,
     quantities: usize,
     mut observe: impl FnMut(&[f64], &mut [f64]),
+    is_late: impl Fn() -> bool,
 ) -> Vec<f64> {
     let total = records.len() * draws;
     let (mut table, mut values) = (vec![0.0; total * quantities], vec![0.0; quantities]);
-    for (draw, position) in records.iter().flat_map(|record| record.draws(draws)).enumerate() {
+    let positions = records.iter().flat_map(|record| record.draws(draws));
+    for (draw, position) in positions.take_while(|_| !is_late()).enumerate() {
         observe(position, &mut values);
         for (column, &value) in table.chunks_exact_mut(total).zip(&values) {
             column[draw] = value;

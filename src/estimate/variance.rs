@@ -40,6 +40,7 @@ pub(super) struct StandardError {
     pub value: f64,
     pub doubt: Option<Doubt>,
     pub chains_disagree: bool,
+    pub drifts: bool,
 }
 
 /// The batches of all chains, end to end.
@@ -74,7 +75,12 @@ impl Layout {
         let squares = dot(&residuals, &residuals);
         if squares == 0.0 {
             let doubt = self.doubt(count, count);
-            return Some(StandardError { value: 0.0, doubt, chains_disagree: false });
+            return Some(StandardError {
+                value: 0.0,
+                doubt,
+                chains_disagree: false,
+                drifts: false,
+            });
         }
         let carriers = squares * squares / residuals.iter().map(|z| z.powi(4)).sum::<f64>();
 
@@ -91,7 +97,19 @@ impl Layout {
             value: unit * chosen.value.sqrt() * widening,
             doubt: self.doubt(independent, carriers),
             chains_disagree,
+            drifts: self.drifts(&residuals),
         })
+    }
+
+    /// Whether the chains' second halves lie to one side of their first, so that they still remember
+    /// their starts. The statistic is at most √chains, so only many chains can show it.
+    fn drifts(&self, residuals: &[f64]) -> bool {
+        let rise = |chain: &Range<usize>| {
+            let (own, half) = (&residuals[chain.clone()], chain.len() / 2);
+            sum(&own[own.len() - half..]) - sum(&own[..half])
+        };
+        let rises: Vec<f64> = self.chains.iter().map(rise).collect();
+        sum(&rises).abs() > SIGNIFICANT * dot(&rises, &rises).sqrt()
     }
 
     fn doubt(&self, independent: f64, carriers: f64) -> Option<Doubt> {

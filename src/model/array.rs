@@ -4,6 +4,7 @@ use super::scope::{Lowered, Scope};
 use crate::error::{Diagnostic, Span};
 use crate::numeric::Unary;
 use crate::symbolic::{Array, Dims, Expr, Reduction, entries};
+use crate::syntax::MAX_NESTING;
 
 /// A scalar or an array, for each pass of the enclosing loops.
 ///
@@ -81,6 +82,14 @@ pub(super) fn describe(shape: &[usize]) -> String {
         2 => format!("a {sizes} matrix"),
         _ => format!("a {sizes} array"),
     }
+}
+
+pub(super) fn check_rank(dimensions: usize, span: Span) -> Result<(), Diagnostic> {
+    if dimensions <= MAX_NESTING {
+        return Ok(());
+    }
+    let deep = format!("arrays and loops may be nested at most {MAX_NESTING} deep");
+    Err(Diagnostic::new(deep).at(span, format!("this has {dimensions} dimensions")))
 }
 
 /// 1 where a value is a whole number.
@@ -187,16 +196,18 @@ impl<'g> Scope<'g> {
     /// Enforces the limits on the size of a value and of the whole graph.
     pub fn check_size(&self, value: &Value<'g>, span: Span) -> Lowered<()> {
         const MOST_ENTRIES: usize = 1_000_000_000;
-        const MOST_NODES: usize = 4_000_000;
+        check_rank(self.loops.len() + value.dims.len(), span)?;
         if entries(&value.expr.axes().union(&value.dims.iter().copied().collect())) > MOST_ENTRIES {
             return Err(Diagnostic::new("an array may have at most 10^9 entries")
                 .at(span, "over all its loops, this has more")
                 .into());
         }
-        if self.graph.size() > MOST_NODES {
-            let large = Diagnostic::new(
-                "a model may have at most 4,000,000 operations, with its functions written out",
-            );
+        // Only functions that call each other can outgrow the text, and they can do so exponentially.
+        let most = 500_000 + 4 * self.texts.files.iter().map(|file| file.text.len()).sum::<usize>();
+        if self.graph.size() > most {
+            let large = Diagnostic::new(format!(
+                "with its functions written out, the model passes its limit of {most} operations"
+            ));
             return Err(large
                 .at(span, "the limit is reached here")
                 .help("a generator or an array counts once, however long it is")

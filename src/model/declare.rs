@@ -1,6 +1,6 @@
 //! The declarations of constants, data and params.
 
-use super::array::{Value, describe};
+use super::array::{Value, check_rank, describe};
 use super::constraint::Constraint;
 use super::scope::{Lowered, Scope};
 use super::{Levels, Param, Role};
@@ -62,6 +62,7 @@ impl<'g> Scope<'g> {
         field: &str,
         data: &Data,
     ) -> Lowered<()> {
+        check_rank(sizes.len(), name.span)?;
         let found = on_data(|| data.field(field, sizes.len(), whole))
             .map_err(|fault| fault.at(name.span, "declared here"))?;
         let data::Array { shape, values, labels } =
@@ -136,6 +137,7 @@ impl<'g> Scope<'g> {
         support: &'g Support,
         offset: usize,
     ) -> Lowered<Declared<'g>> {
+        check_rank(sizes.len(), name.span)?;
         let dims = Axes::default()
             .fresh_dims(sizes.iter().map(|size| self.size(size)).collect::<Lowered<Vec<_>>>()?);
         let (constraint, levels) = self.support(name, &dims, support)?;

@@ -1,6 +1,6 @@
 //! Ranges, loops and indexing.
 
-use super::array::{Value, is_whole};
+use super::array::{Value, check_rank, is_whole};
 use super::scope::{Lowered, Scope};
 use crate::error::{Diagnostic, Span};
 use crate::symbolic::{Axis, Dependence, Dims, Expr, on_data};
@@ -158,6 +158,7 @@ impl<'g> Scope<'g> {
             self.check_earlier(earlier.dims[0], first, *span)?;
         }
         let rest = &array.dims[indices.len()..];
+        check_rank(indices.iter().map(|(index, _)| index.dims.len()).sum(), tree.span)?;
         let dims = self.loops.fresh_dims(
             indices
                 .iter()

@@ -152,6 +152,11 @@ impl Model {
         self.params.iter().any(|param| param.levels.is_some())
     }
 
+    /// How many numbers a run reports.
+    pub(crate) fn quantity_count(&self) -> usize {
+        self.quantities.iter().map(|quantity| quantity.array.entries()).sum()
+    }
+
     /// The name of each number that a run reports: `mu`, `x[1]`, `A[2,3]`.
     pub(crate) fn quantity_names(&self) -> Vec<String> {
         self.quantities

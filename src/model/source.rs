@@ -10,6 +10,7 @@ use super::statement::{Overrides, lower};
 use super::{LoadTime, Model};
 use crate::data::Data;
 use crate::error::{Diagnostic, Error, ErrorKind, Sources};
+use crate::memory::may_fail;
 use crate::symbolic::{data_time, on_data};
 use crate::syntax::tree::{Statement, StatementKind};
 use crate::syntax::{parse, parse_expression};
@@ -129,10 +130,10 @@ impl ModelSource {
 
 fn read(path: &Path, limit: u64) -> Result<Vec<u8>, Error> {
     let mut bytes = Vec::new();
-    let result = match limit {
-        u64::MAX => File::open(path).and_then(|mut file| file.read_to_end(&mut bytes)),
-        _ => File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes)),
-    };
+    let result = File::open(path).and_then(|mut file| match limit {
+        u64::MAX => may_fail(|| file.read_to_end(&mut bytes)),
+        _ => file.take(limit).read_to_end(&mut bytes),
+    });
     result.map_err(|error| {
         Error::input(Diagnostic::new(format!("cannot read {}: {error}", path.display())))
     })?;

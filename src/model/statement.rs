@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use super::array::Value;
 use super::constraint::Constraint;
 use super::distribution::{self, Distribution};
@@ -54,17 +56,12 @@ pub(super) fn lower(
     let (potential, speed) =
         builder.finish().map_err(|fault| Vec::from_iter(fault.into_diagnostic()))?;
     let Builder { scope: Scope { definitions, spans, .. }, parts, .. } = builder;
-    let Parts { params, dimension, terms, refresh, estimates, .. } = parts;
-    let is_param = |name: &str| params.iter().any(|param| param.name == name);
+    let Parts { params, dimension, terms, refresh, estimates, requested, .. } = parts;
     let reported = |Param { name, value, .. }: &Param| {
-        let requested = estimates.iter().any(|estimate| estimate.name == *name);
+        let requested = requested.contains(name.as_str());
         Quantity { name: name.clone(), array: value.clone(), requested }
     };
-    let quantities = params
-        .iter()
-        .map(reported)
-        .chain(estimates.iter().filter(|estimate| !is_param(&estimate.name)).cloned())
-        .collect();
+    let quantities = params.iter().map(reported).chain(estimates).collect();
     let (texts, load_time) = (texts.clone(), LoadTime::default());
     Ok(Model {
         source,
@@ -118,15 +115,33 @@ fn unknown_overrides(statements: &[Statement], overrides: &Overrides) -> Vec<Dia
     unknown.map(fault).collect()
 }
 
+fn check_arguments(function: &Name, arguments: &[Name]) -> Result<(), Diagnostic> {
+    const MOST: usize = 256;
+    if let Some(extra) = arguments.get(MOST) {
+        let many = Diagnostic::new(format!("a function may have at most {MOST} arguments"));
+        return Err(many.at(extra.span, "past the limit").help("pass them as one array"));
+    }
+    let mut seen = FxHashSet::default();
+    arguments.iter().find(|argument| !seen.insert(&argument.text)).map_or(Ok(()), |again| {
+        let twice = format!("`{}` has two arguments called `{}`", function.text, again.text);
+        Err(Diagnostic::new(twice).at(again.span, "the second"))
+    })
+}
+
 #[derive(Default)]
 struct Parts<'g> {
     params: Vec<Param>,
+    /// The place of each among `params`, by its name.
+    param_numbers: FxHashMap<String, usize>,
     constraints: Vec<Constraint<'g>>,
     dimension: usize,
     terms: Vec<Term>,
     speed: Option<(Span, Speed)>,
     refresh: Option<(Id, Span)>,
+    /// Those that are not params.
     estimates: Vec<Quantity>,
+    /// The names in `estimate` statements.
+    requested: FxHashSet<&'g str>,
 }
 
 struct Builder<'g> {
@@ -161,17 +176,7 @@ impl<'g> Builder<'g> {
                 scope.define(&name.text, name.span, Role::Let, &value).map(drop)
             }
             StatementKind::Function { name, arguments, body } => {
-                let is_repeat = |&(k, argument): &(usize, &Name)| {
-                    arguments[..k].iter().any(|other| other.text == argument.text)
-                };
-                if let Some((_, again)) = arguments.iter().enumerate().find(is_repeat) {
-                    return Err(Diagnostic::new(format!(
-                        "`{}` has two arguments called `{}`",
-                        name.text, again.text
-                    ))
-                    .at(again.span, "the second")
-                    .into());
-                }
+                check_arguments(name, arguments)?;
                 scope.bind(
                     &name.text,
                     name.span,
@@ -232,6 +237,7 @@ impl<'g> Builder<'g> {
         }
         let span = param.span;
         self.parts.dimension += param.free.entries();
+        self.parts.param_numbers.insert(param.name.clone(), self.parts.params.len());
         self.parts.params.push(param);
         self.parts.constraints.push(constraint);
         if log_jacobian.is(0.0) { Ok(()) } else { self.term(-log_jacobian, span, Origin::Jacobian) }
@@ -254,8 +260,9 @@ impl<'g> Builder<'g> {
 
     fn potential(&mut self, adds: bool, value: &'g tree::Expr, span: Span) -> Lowered<()> {
         let term = self.scope.scalar(value, "a term of `U`")?;
-        match self.parts.terms.iter().find(|term| !matches!(term.origin, Origin::Jacobian)) {
-            Some(earlier) if !adds => {
+        let discarded: &[Term] = if adds { &[] } else { &self.parts.terms };
+        match discarded.iter().find(|term| !matches!(term.origin, Origin::Jacobian)) {
+            Some(earlier) => {
                 let replaces = Diagnostic::new("`U =` would discard an earlier term")
                     .at(span, "sets `U`")
                     .at(earlier.span, "an earlier term");
@@ -362,8 +369,7 @@ impl<'g> Builder<'g> {
     }
 
     fn init(&mut self, name: &Name, tree: &'g tree::Expr, span: Span) -> Lowered<()> {
-        let Some(number) = self.parts.params.iter().position(|param| param.name == name.text)
-        else {
+        let Some(&number) = self.parts.param_numbers.get(&name.text) else {
             self.scope.look_up(&name.text, name.span)?;
             return Err(Diagnostic::new(format!("`{}` is not a param", name.text))
                 .at(name.span, "only a param has a start")
@@ -419,7 +425,9 @@ impl<'g> Builder<'g> {
         if tree.is_some() {
             self.scope.define(&name.text, name.span, Role::Estimate, &value)?;
         }
-        if !self.parts.estimates.iter().any(|estimate| estimate.name == name.text) {
+        if self.parts.requested.insert(&name.text)
+            && !self.parts.param_numbers.contains_key(&name.text)
+        {
             self.parts.estimates.push(Quantity {
                 name: name.text.clone(),
                 array: value.array(),

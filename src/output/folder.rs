@@ -4,6 +4,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use crate::deadline;
 use crate::error::{Diagnostic, Error};
 
 /// The system releases a lock when its process ends, however it ends, so none is ever stale.
@@ -62,6 +63,7 @@ impl Folder {
         Ok(path)
     }
 
+    /// If the [deadline] ends this, the file stays as it was.
     pub fn write(
         &self,
         name: &str,
@@ -70,9 +72,9 @@ impl Folder {
     ) -> Result<(), Error> {
         let (path, partial) = (self.place(name)?, self.path.join(PARTIAL));
         let write = || {
-            let mut file = BufWriter::new(File::create(&partial)?);
+            let mut file = BufWriter::new(Heedful(File::create(&partial)?));
             contents(&mut file)?;
-            let file = file.into_inner()?;
+            let Heedful(file) = file.into_inner()?;
             if durability == Durability::OnDisk {
                 file.sync_data()?;
             }
@@ -82,6 +84,19 @@ impl Folder {
             fs::remove_file(&partial).ok();
             cannot_write(&path, &error)
         })
+    }
+}
+
+struct Heedful(File);
+
+impl Write for Heedful {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        deadline::heed();
+        self.0.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
     }
 }
 

@@ -11,8 +11,9 @@ use super::folder::{Durability, Folder};
 use super::skeleton::Skeleton;
 use super::stored::{Recipe, SHARD_PREFIX, Saved, Stored, is_run};
 use super::{container, draws};
+use crate::deadline;
 use crate::error::{Diagnostic, Error};
-use crate::run::{Results, Run, Shard};
+use crate::run::{Run, Shard};
 
 const SUMMARY: &str = "summary.json";
 
@@ -25,6 +26,8 @@ const THRIFT: u32 = 30;
 pub(crate) struct Journal {
     folder: Folder,
     id: u64,
+    /// The recipe says `s = auto`, and is to be replaced once the speed is learnt.
+    is_provisional: bool,
     pub(super) skeleton: Skeleton,
     due: Instant,
 }
@@ -57,11 +60,15 @@ impl Journal {
     }
 
     pub(super) fn without_checkpoint(path: &Path, run: &Run<'_>) -> Result<Self, Error> {
-        let (folder, recipe) = (Folder::create(path)?, Recipe::new(run));
+        let (folder, recipe) = (Folder::create(path)?, Recipe::new(run, rand::random()));
         container::write(&folder, &recipe)?;
         let mut skeleton = Skeleton::new(path, run, &[]);
         skeleton.cut_back(&folder, &[])?;
-        Ok(Self { folder, id: recipe.id, skeleton, due: Instant::now() })
+        Ok(Self::new(folder, recipe.id, skeleton, run))
+    }
+
+    fn new(folder: Folder, id: u64, skeleton: Skeleton, run: &Run<'_>) -> Self {
+        Self { folder, id, is_provisional: run.model.speed.auto, skeleton, due: Instant::now() }
     }
 
     /// Takes a folder over, with its budget extended to `steps` if they are given.
@@ -76,7 +83,7 @@ impl Journal {
             std::fs::remove_file(folder.path.join(SUMMARY)).ok();
         }
         skeleton.cut_back(&folder, &restarted)?;
-        let mut journal = Self { folder, id: stored.recipe.id, skeleton, due: Instant::now() };
+        let mut journal = Self::new(folder, stored.recipe.id, skeleton, &run);
         journal.save(&run)?;
         Ok(Resumed { run, journal, restarted: restarted.len() })
     }
@@ -100,22 +107,38 @@ impl Journal {
         Instant::now() >= self.due
     }
 
+    /// Checkpoints the run, unless it has no speed yet or the deadline forbids. The last checkpoint
+    /// then stands, and leads to the same end.
     pub fn save(&mut self, run: &Run<'_>) -> Result<(), Error> {
         let began = Instant::now();
-        let saved = self.skeleton.sync().and_then(|skeleton| {
-            container::write(&self.folder, &Saved { id: self.id, run: run.checkpoint(), skeleton })
-        });
-        saved.map_err(|error| self.reassure(error))?;
+        deadline::within(|| self.write(run)).transpose().map_err(|error| self.reassure(error))?;
         self.due = Instant::now() + INTERVAL.max(THRIFT * began.elapsed());
         Ok(())
     }
 
-    pub fn write_draws(&self, run: &Run<'_>, chain: usize) -> Result<(), Error> {
-        draws::write(&self.folder, run, chain).map_err(|error| self.reassure(error))
+    fn write(&mut self, run: &Run<'_>) -> Result<(), Error> {
+        if self.is_provisional {
+            container::write(&self.folder, &Recipe::new(run, self.id))?;
+            self.is_provisional = run.model.speed.auto;
+        }
+        if self.is_provisional || run.is_torn {
+            return Ok(());
+        }
+        deadline::heed();
+        let skeleton = self.skeleton.sync()?;
+        container::write(&self.folder, &Saved { id: self.id, run: run.checkpoint(), skeleton })
     }
 
-    pub fn write_summary(&self, results: &Results) -> Result<(), Error> {
-        let json = results.to_json();
+    /// False if the deadline came first.
+    pub fn write_draws(&self, run: &Run<'_>) -> Result<bool, Error> {
+        let mut chains = 0..run.plan.chain_numbers().len();
+        let written = deadline::within(|| {
+            chains.try_for_each(|chain| draws::write(&self.folder, run, chain))
+        });
+        Ok(written.transpose().map_err(|error| self.reassure(error))?.is_some())
+    }
+
+    pub fn write_summary(&self, json: &str) -> Result<(), Error> {
         let written =
             self.folder.write(SUMMARY, Durability::Cached, |file| writeln!(file, "{json}"));
         written.map_err(|error| self.reassure(error))

@@ -37,8 +37,7 @@ impl Skeleton {
             return Self::default();
         }
         let model = run.model;
-        let velocity =
-            2 + model.quantities.iter().map(|quantity| quantity.array.entries()).sum::<usize>();
+        let velocity = 2 + model.quantity_count();
         let times = [("time".to_owned(), 0), ("base_time".to_owned(), 1)];
         let params = columns(&model.quantities[..model.params.len()])
             .into_iter()

@@ -10,7 +10,7 @@ use crate::error::{Diagnostic, Error};
 use crate::model::{Model, ModelSource};
 use crate::run::{Checkpoint, Options, Plan, Run};
 
-/// All that a run follows from. It is written first, and never changes.
+/// All that a run follows from. It is written first, and changes only when `s = auto` is settled.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Recipe {
     /// Drawn at random, to tie the checkpoint to this folder.
@@ -60,12 +60,12 @@ impl Contents for Saved<'_> {
 }
 
 impl Recipe {
-    pub fn new(run: &Run<'_>) -> Self {
+    pub fn new(run: &Run<'_>, id: u64) -> Self {
         let (source, name) = (&run.model.source, |path: &Path| path.display().to_string());
         let file =
             |(path, bytes): &(PathBuf, _)| DataFile { path: name(path), bytes: Arc::clone(bytes) };
         Self {
-            id: rand::random(),
+            id,
             path: name(&source.path),
             text: source.text.clone(),
             data: source.data.iter().map(file).collect(),
@@ -177,9 +177,16 @@ impl Stored {
 
     /// Whether a folder was made for this very run, and this shard of it.
     pub fn holds(path: &Path, run: &Run<'_>) -> bool {
-        Recipe::read(path).is_ok_and(|recipe| {
-            recipe.plan.options.shard == run.plan.options.shard
-                && recipe.difference(&Recipe::new(run)).is_none()
+        Recipe::read(path).is_ok_and(|stored| {
+            let mut wanted = Recipe::new(run, stored.id);
+            if run.model.speed.auto && stored.plan.speed_reason.is_some() {
+                // What was learnt follows from the rest.
+                wanted.speed.clone_from(&stored.speed);
+                (wanted.plan.sampler, wanted.plan.estimator) =
+                    (stored.plan.sampler, stored.plan.estimator);
+            }
+            stored.plan.options.shard == run.plan.options.shard
+                && stored.difference(&wanted).is_none()
         })
     }
 }

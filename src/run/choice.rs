@@ -13,6 +13,10 @@ use crate::sampler::Estimator;
 /// Up to this dimension, Zig-Zag keeps up with the Hamiltonian samplers.
 const FEW: usize = 4;
 
+/// Zig-Zag's bounds forget that the uses of a shared part are one value, and so widen with the size
+/// of the formula written out. Past this many operations they may be of no use.
+const LONGEST: f64 = 10_000.0;
+
 /// The sampler, and why it was picked.
 pub(super) fn choose(model: &Model, preflight: &Preflight, options: &Options) -> (Sampler, String) {
     let picked = |sampler, reason: &str| (sampler, reason.to_owned());
@@ -34,6 +38,16 @@ pub(super) fn choose(model: &Model, preflight: &Preflight, options: &Options) ->
         }
         Some(reason) if !preflight.is_surely_continuous() => {
             (Sampler::MetropolisZigzag, format!("{reason}, and it is right if the density jumps"))
+        }
+        Some(reason)
+            if model.graph.unshared_size(model.potential)
+                + model.graph.unshared_size(model.speed.log)
+                > LONGEST =>
+        {
+            (
+                Sampler::MetropolisZigzag,
+                format!("{reason}, and it needs no bounds on so long a formula"),
+            )
         }
         Some(reason) => picked(Sampler::Zigzag, reason),
         None if preflight.heavy_tails && !has_refresh => {

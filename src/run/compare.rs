@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::combination::check_ranges;
 use super::ranking::{Ranking, Trial, rank};
-use super::{Budget, Options, Results, Run, Settled};
+use super::{Budget, Options, Results, Run};
 use crate::dynamics::Sampler;
 use crate::error::{Diagnostic, Error};
 use crate::model::{Model, ModelSource};
@@ -115,19 +115,18 @@ impl Contest {
             model.iter().try_for_each(|model| self.check_truths(model))?;
         }
         let options = Options { sampler, ..self.options.clone() };
-        let outcome = model.and_then(|model| {
-            let settled = Settled::new(&model, &options)?;
-            let mut run = settled.start()?;
+        let judge = |mut run: Run<'_>| {
             conduct(&mut run)?;
-            if !run.is_complete() {
+            let results = run.is_complete().then(|| run.results()).transpose()?;
+            let Some(results) = results.filter(|results| results.complete) else {
                 self.comparison.complete = false;
                 return Ok(());
-            }
-            let results = run.results()?;
+            };
             self.trials.push(Trial::new(&run, &results, |name| self.truth(name)));
             self.comparison.combinations.push(Combination::new(&label, &run, &results));
             Ok(())
-        });
+        };
+        let outcome = model.and_then(|model| Run::new(&model, &options)?.with_speed(judge));
         if let Err(error) = outcome {
             let reason = error.diagnostics.first().map(reason).unwrap_or_default();
             self.comparison.skipped.push(Skipped { label, reason });

@@ -9,9 +9,11 @@ use rand::SeedableRng;
 
 use super::chain::Chain;
 use super::compile::compile;
+use super::footprint::check_footprint;
 use super::plan::Plan;
 use super::precision::Goal;
 use super::round::{Monitor, Quota};
+use super::speed::check_learnable;
 use super::start::start;
 use super::{Budget, Options, Seconds};
 use crate::check::{Preflight, before_run};
@@ -44,14 +46,19 @@ pub(crate) struct Run<'m> {
     /// Warm-up and sampling overlap; their sum is kept here as `sampling`, and `warmup` is only
     /// the time that it took to learn a speed.
     pub(super) seconds: Seconds,
+    /// A chain was given up in the middle of a step. Its record stands, but it must not be saved.
+    pub is_torn: bool,
 }
 
 impl<'m> Run<'m> {
+    /// The run at its start. It moves only after [`Self::with_speed`].
     pub fn new(model: &'m Model, options: &Options) -> Result<Self, Error> {
         let began = Instant::now();
+        check_learnable(model, options)?;
         let preflight = before_run(model)?;
         let check = began.elapsed().as_secs_f64();
         let plan = Plan::admitted(model, &preflight, options)?;
+        check_footprint(model, &plan).map_err(Error::input)?;
         let mut run = Self::without_chains(model, preflight, plan)?;
         run.seconds.check = check;
         run.start_all()?;
@@ -73,7 +80,18 @@ impl<'m> Run<'m> {
         };
         let (goal, allowance) = (Goal::new(&plan, target.dimension), f64::INFINITY);
         let (chains, records) = (Vec::new(), Vec::new());
-        Ok(Self { model, plan, preflight, target, chains, records, goal, allowance, seconds })
+        Ok(Self {
+            model,
+            plan,
+            preflight,
+            target,
+            chains,
+            records,
+            goal,
+            allowance,
+            seconds,
+            is_torn: false,
+        })
     }
 
     pub(super) fn start_all(&mut self) -> Result<(), Error> {
@@ -128,11 +146,12 @@ impl<'m> Run<'m> {
 
     /// Samples for one round. After an error, the run must not be saved.
     pub fn advance(&mut self, monitor: &dyn Monitor) -> Result<(), Error> {
+        assert!(!self.model.speed.auto && !self.is_torn, "this run is not fit to move");
         let began = Instant::now();
         self.round(monitor)?;
         self.seconds.sampling += began.elapsed().as_secs_f64();
         // A review can take long, and the next round would come to the same one.
-        if monitor.is_impatient() { Ok(()) } else { self.review() }
+        if monitor.is_impatient() || self.is_torn { Ok(()) } else { self.review() }
     }
 
     pub(super) fn evaluator(&self) -> Result<Evaluator<'_>, Error> {

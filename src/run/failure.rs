@@ -21,6 +21,8 @@ pub(super) fn diagnose(model: &Model, failure: &Failure, transformed: bool) -> D
         }
         Failure::Unbounded(position) => Diagnostic::new(format!("the event rate has no finite bound{}", place(position)))
             .help("the gradient is undefined or overflows there; a sampler with a Metropolis step, such as `nuts`, needs no bound"),
+        Failure::Loose(position) => Diagnostic::new(format!("the bounds on the event rate are too loose to use{}", place(position)))
+            .help("they widen in a formula that is deeply nested; `--sampler metropolis-zigzag` needs none"),
         Failure::BlewUp => Diagnostic::new("the discretised diffusion blew up, or stepped out of the model's domain")
             .help("use a smaller `--step-size`; `--estimator reweight`, whose steps do not grow with the speed; or a sampler with a Metropolis step, such as `mala`"),
         Failure::NegativeRefresh(position) => {

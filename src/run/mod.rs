@@ -8,6 +8,7 @@ mod compare;
 mod compile;
 mod driver;
 mod failure;
+mod footprint;
 mod options;
 mod plan;
 mod precision;
@@ -32,7 +33,6 @@ pub use results::Results;
 pub(crate) use results::Seconds;
 pub(crate) use round::Monitor;
 pub(crate) use shard::Shard;
-pub(crate) use speed::Settled;
 pub use warnings::Warning;
 
 use crate::error::Error;
@@ -51,9 +51,9 @@ impl Model {
     /// # Ok::<(), tachy::Error>(())
     /// ```
     pub fn run(&self, options: &Options) -> Result<Results, Error> {
-        let settled = Settled::new(self, options)?;
-        let mut run = settled.start()?;
-        run.finish()?;
-        run.results()
+        Run::new(self, options)?.with_speed(|mut run| {
+            run.finish()?;
+            run.results()
+        })
     }
 }

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::plan::Plan;
 use super::{Budget, Run};
+use crate::deadline;
 use crate::error::{Diagnostic, Error};
 use crate::estimate::{Doubt, Estimate, precision};
 
@@ -57,6 +58,10 @@ impl Run<'_> {
         }
         if self.is_at_quota() {
             let (laggard, shortfall) = self.shortfall()?;
+            if deadline::has_passed() {
+                // The look may have been cut short, so it is left for the run's resumption.
+                return Ok(());
+            }
             let steps = self.goal.steps as f64;
             let next = steps * (1.1 * shortfall).clamp(1.2, 4.0);
             let outcome = (shortfall <= 1.0).then_some(Outcome::Reached);

@@ -109,7 +109,7 @@ impl Run<'_> {
             plan: self.plan.clone(),
             speed: model.speed.text.clone(),
             exact: self.plan.sampler.family() != Family::Diffusion,
-            complete: self.is_complete(),
+            complete: self.is_complete() && !summary.is_cut_short,
             warnings: self.warnings(&names, &summary, work),
             requested: model
                 .quantities

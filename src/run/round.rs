@@ -8,6 +8,7 @@ use super::chain::Chain;
 use super::failure::diagnose;
 use super::plan::Plan;
 use super::{Budget, Run};
+use crate::deadline;
 use crate::error::Error;
 use crate::estimate::Record;
 use crate::sampler::{Evaluator, Failure};
@@ -64,12 +65,13 @@ impl Quota {
 /// Why a thread stopped early.
 enum Halt {
     Chain(Failure),
+    Deadline,
     Other(Error),
 }
 
 impl Run<'_> {
     pub(super) fn round(&mut self, monitor: &dyn Monitor) -> Result<(), Error> {
-        let (quota, threads, deadline) = (self.quota(), self.threads(), Instant::now() + ROUND);
+        let (quota, threads, end) = (self.quota(), self.threads(), Instant::now() + ROUND);
         let (plan, target, model) = (&self.plan, &self.target, self.model);
         let chains = self.chains.iter_mut().zip(&mut self.records).enumerate();
         let mut queue: Vec<_> = chains.filter(|(_, (chain, _))| !quota.is_met(chain)).collect();
@@ -77,14 +79,16 @@ impl Run<'_> {
             queue.sort_by(|(_, (a, _)), (_, (b, _))| a.seconds().total_cmp(&b.seconds()));
         }
         let queue = Mutex::new(queue.into_iter());
-        let is_over = |now| now >= deadline || monitor.is_impatient();
+        let is_over = |now| now >= end || monitor.is_impatient();
         let next = || queue.lock().ok()?.next().filter(|_| !is_over(Instant::now()));
         let work = || -> Result<(), Halt> {
             let evaluator =
                 target.evaluator().map_err(|error| Halt::Other(Error::input(error.into())))?;
             let mut worker = Worker { plan, quota, evaluator, events: Vec::new() };
             while let Some((index, (chain, record))) = next() {
-                worker.advance(chain, record, is_over, |rows| monitor.events(index, rows))?;
+                let write = |rows: &[f64]| monitor.events(index, rows);
+                deadline::within(|| worker.advance(chain, record, is_over, write))
+                    .ok_or(Halt::Deadline)??;
                 quota.close(plan, chain, record);
             }
             Ok(())
@@ -100,13 +104,16 @@ impl Run<'_> {
                 .map(|other| other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
                 .fold(own, Result::and)
         });
-        outcome.map_err(|halt| match halt {
-            Halt::Chain(failure) => {
-                Error::failed(diagnose(model, &failure, plan.options.transform.is_some()))
-                    .within(&model.texts)
+        match outcome {
+            Ok(()) => {}
+            Err(Halt::Deadline) => self.is_torn = true,
+            Err(Halt::Chain(failure)) => {
+                let fault = diagnose(model, &failure, plan.options.transform.is_some());
+                return Err(Error::failed(fault).within(&model.texts));
             }
-            Halt::Other(error) => error,
-        })
+            Err(Halt::Other(error)) => return Err(error),
+        }
+        Ok(())
     }
 }
 

@@ -167,6 +167,9 @@ impl Run<'_> {
                 ),
             );
         }
+        warnings.extend(self.drift(names, summary));
+        let mut warn =
+            |code, message: String| warnings.push(Warning::new(code, Diagnostic::new(message)));
         for &(code, applies, before, after) in RULES {
             let affected =
                 names.iter().zip(&summary.quantities).filter(|(_, estimate)| applies(estimate));
@@ -175,6 +178,21 @@ impl Run<'_> {
             }
         }
         warnings
+    }
+
+    /// A chain that stops at a given time is apt to end where time passes quickly, which is no drift.
+    fn drift(&self, names: &[String], summary: &Summary) -> Option<Warning> {
+        if matches!(self.plan.options.budget, Budget::Time(_)) {
+            return None;
+        }
+        let drifting =
+            names.iter().zip(&summary.quantities).filter(|(_, estimate)| estimate.drifts);
+        let what = list(drifting.map(|(name, _)| name))
+            .or_else(|| summary.weights.drift.then(|| "the speed".to_owned()))?;
+        let message = format!(
+            "the chains' second halves differ from their first in {what}, so their starts bias the estimates, which the errors do not include. Run longer chains; more of them will not help"
+        );
+        Some(Warning::new("drift", Diagnostic::new(message)))
     }
 
     fn divergences(&self, Work { divergences, steps, .. }: Work) -> String {

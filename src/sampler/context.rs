@@ -66,6 +66,8 @@ pub(crate) enum Failure {
     Outside(Vec<f64>),
     /// No window, however short, gave a finite bound on the rate.
     Unbounded(Vec<f64>),
+    /// Only windows far too short to get anywhere gave a usable bound.
+    Loose(Vec<f64>),
     NegativeRefresh(Vec<f64>),
     /// A diffusion's scheme was unstable, or stepped over a wall.
     BlewUp,

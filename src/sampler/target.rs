@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Rows;
 use super::balanced::Lattice;
 use super::pdmp::LocalBands;
+use crate::deadline;
 use crate::dynamics::{Derivation, Path};
 use crate::jit::{Entries, Function, JitError, Scratch};
 use crate::symbolic::{Array, Axes, OutOfMemory, filled};
@@ -244,6 +245,7 @@ pub(crate) struct Observation<'a> {
     pub is_inside: bool,
 }
 
+/// The calls of which one step can make many heed the [deadline].
 pub(crate) struct Evaluator<'a> {
     pub target: &'a Target,
     pub work: Work,
@@ -268,6 +270,7 @@ impl Evaluator<'_> {
     /// W and the model's refreshment rate.
     #[inline(always)]
     pub fn potential(&mut self, x: &[f64]) -> [f64; 2] {
+        deadline::heed();
         let mut values = [0.0; 2];
         compiled(&self.target.potential).call(x, &mut values, &mut self.scratch);
         values
@@ -276,6 +279,7 @@ impl Evaluator<'_> {
     /// ∇W
     #[inline(always)]
     pub fn force(&mut self, x: &[f64]) -> &[f64] {
+        deadline::heed();
         self.work.gradients += 1;
         compiled(&self.target.force).call(x, &mut self.gradient, &mut self.scratch);
         &self.gradient[..self.target.dimension]
@@ -293,6 +297,7 @@ impl Evaluator<'_> {
 
     #[inline]
     pub fn slope(&mut self, x: &[f64]) -> Slope<'_> {
+        deadline::heed();
         self.work.gradients += 1;
         self.target.gradient.call(x, &mut self.gradient, &mut self.scratch);
         let (gradient, rest) = self.gradient.split_at(self.target.dimension);
@@ -302,6 +307,7 @@ impl Evaluator<'_> {
     /// From the middles, slopes and radii of the coordinates, those of the refreshment rate and ∇W.
     #[inline]
     pub fn bands(&mut self, window: &[f64], bands: &mut [f64]) {
+        deadline::heed();
         self.work.bounds += 1;
         compiled(&self.target.bands).call(window, bands, &mut self.scratch);
     }

@@ -73,10 +73,10 @@ impl<'g> Expr<'g> {
 
     /// Its value, if it is a literal number.
     pub fn literal(self) -> Option<f64> {
-        match self.node() {
+        self.graph.peek(self.id, |node| match *node {
             Node::Const(number) => Some(number.get()),
             _ => None,
-        }
+        })
     }
 
     pub fn is(self, value: f64) -> bool {
@@ -85,20 +85,20 @@ impl<'g> Expr<'g> {
 
     /// Its operand, if it is this function of one.
     pub fn as_unary(self, op: Unary) -> Option<Self> {
-        match self.node() {
+        self.graph.peek(self.id, |node| match *node {
             Node::Unary(found, a) if found == op => Some(self.graph.expr(a)),
             _ => None,
-        }
+        })
     }
 
     /// Its operands, if it is this function of two.
     pub fn as_binary(self, op: Binary) -> Option<(Self, Self)> {
-        match self.node() {
+        self.graph.peek(self.id, |node| match *node {
             Node::Binary(found, a, b) if found == op => {
                 Some((self.graph.expr(a), self.graph.expr(b)))
             }
             _ => None,
-        }
+        })
     }
 
     /// A number in the same graph.

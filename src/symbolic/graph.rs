@@ -121,6 +121,12 @@ impl Graph {
         self.arena.borrow().entries[id.0 as usize].node.clone()
     }
 
+    /// Reads a node without copying it. `read` must not add to the graph.
+    #[inline]
+    pub(super) fn peek<T>(&self, id: Id, read: impl FnOnce(&Node) -> T) -> T {
+        read(&self.arena.borrow().entries[id.0 as usize].node)
+    }
+
     pub fn axes(&self, id: Id) -> Axes {
         self.arena.borrow().entries[id.0 as usize].axes.clone()
     }
@@ -145,12 +151,24 @@ impl Graph {
                 } else if seen.insert(id) {
                     pending.push((id, true));
                     if descend(self.expr(id)) {
-                        pending.extend(self.node(id).operands().iter().rev().map(|&a| (a, false)));
+                        let operands = self.peek(id, Node::operands);
+                        pending.extend(operands.iter().rev().map(|&a| (a, false)));
                     }
                 }
             }
         }
         order
+    }
+
+    /// The number of operations in `root` if each shared part were written out at every use.
+    pub fn unshared_size(&self, root: Id) -> f64 {
+        let mut sizes = FxHashMap::default();
+        for id in self.reachable([root], |expr| !expr.is_fixed()) {
+            let operands = self.peek(id, Node::operands);
+            let size = 1.0 + operands.iter().filter_map(|a| sizes.get(a)).sum::<f64>();
+            sizes.insert(id, if self.expr(id).is_fixed() { 0.0 } else { size });
+        }
+        sizes[&root]
     }
 
     /// Builds `roots` again in the graph `into`, which may be this one.

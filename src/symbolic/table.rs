@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::axis::{Axes, Axis, Cursor, entries, stride};
+use crate::memory::may_fail;
 use crate::numeric::Interval;
 
 /// An array could not be given memory.
@@ -14,7 +15,7 @@ pub(crate) struct OutOfMemory {
 /// `len` copies of `value`, or an error in place of the allocator's abort.
 pub(crate) fn filled<T: Clone>(len: usize, value: T) -> Result<Vec<T>, OutOfMemory> {
     let mut values = Vec::new();
-    values.try_reserve_exact(len).map_err(|_| OutOfMemory { entries: len })?;
+    may_fail(|| values.try_reserve_exact(len)).map_err(|_| OutOfMemory { entries: len })?;
     values.resize(len, value);
     Ok(values)
 }

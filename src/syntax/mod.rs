@@ -25,7 +25,7 @@ use tree::{Expr, Statement};
 /// The most bytes in a model's text.
 const MAX_TEXT: usize = 10 << 20;
 /// The deepest nesting of brackets, and likewise of operators, which bounds a tree's depth.
-const MAX_NESTING: usize = 256;
+pub(crate) const MAX_NESTING: usize = 256;
 /// The most errors reported at once.
 const MAX_ERRORS: usize = 20;
 

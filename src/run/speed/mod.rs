@@ -14,62 +14,58 @@ mod pilot;
 mod race;
 mod search;
 
-use std::borrow::Cow;
 use std::time::Instant;
 
-use super::{Options, Plan, Run};
-use crate::check::before_run;
+use super::{Options, Run};
+use crate::deadline;
 use crate::error::{Diagnostic, Error};
 use crate::model::{Model, Role};
 use formula::Formula;
 use search::Search;
 
-/// A model whose speed is known, and the options to run it with.
-pub(crate) struct Settled<'m> {
-    model: Cow<'m, Model>,
-    options: Options,
-    /// Why the speed was picked, if the user left that open.
-    reason: Option<&'static str>,
-    /// The wall time of the pilots.
-    seconds: f64,
-}
-
-impl<'m> Settled<'m> {
-    pub fn new(model: &'m Model, options: &Options) -> Result<Self, Error> {
-        let mut options = options.clone();
-        if !model.speed.auto {
-            return Ok(Self { model: Cow::Borrowed(model), options, reason: None, seconds: 0.0 });
+impl Run<'_> {
+    /// Hands `proceed` this run, or for `s = auto` one with the speed that pilots found. They count
+    /// as its warm-up. If the deadline cuts them short, it gets this run with its speed still open.
+    pub fn with_speed<T>(
+        self,
+        proceed: impl FnOnce(Run<'_>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        if !self.model.speed.auto {
+            return proceed(self);
         }
-        let began = Instant::now();
-        check_replaceable(model, &options)?;
-        let preflight = before_run(model)?;
-        let plan = Plan::admitted(model, &preflight, &options)?;
-        options.seed = Some(plan.seed);
-        let (formula, reason) = if options.subsample {
+        let (began, options) = (Instant::now(), self.plan.options.clone().seed(self.plan.seed));
+        let Some((formula, reason)) = deadline::within(|| self.pick_speed(&options, began)) else {
+            return proceed(self);
+        };
+        let (model, before) = (formula.apply(self.model)?, self.seconds);
+        drop(self);
+        let seconds = before.check + before.compile + began.elapsed().as_secs_f64();
+        let mut run = Run::new(&model, &options)?;
+        (run.plan.speed_reason, run.seconds.warmup) = (Some(reason.to_owned()), seconds);
+        run.share_out_time();
+        proceed(run)
+    }
+
+    /// The speed, and why it was picked.
+    fn pick_speed(&self, options: &Options, began: Instant) -> (Formula, &'static str) {
+        let Self { model, preflight, plan, .. } = self;
+        if options.subsample {
             (Formula::Unit, "any other would need all the data at each step")
         } else if options.transform.is_some() {
             (Formula::Unit, "the transformation already plays the part of one")
         } else if preflight.refusal(plan.sampler).is_some() {
             (Formula::Unit, "no speed meets the required conditions")
         } else {
-            learn(&mut Search::new(model, preflight, &options, plan.seed, began))
-        };
-        let seconds = began.elapsed().as_secs_f64();
-        let model = Cow::Owned(formula.apply(model)?);
-        Ok(Self { model, options, reason: Some(reason), seconds })
-    }
-
-    /// The run at its start. The pilots count as its warm-up.
-    pub fn start(&self) -> Result<Run<'_>, Error> {
-        let mut run = Run::new(&self.model, &self.options)?;
-        run.plan.speed_reason = self.reason.map(str::to_owned);
-        run.seconds.warmup = self.seconds;
-        run.share_out_time();
-        Ok(run)
+            learn(&mut Search::new(model, preflight.clone(), options, plan.seed, began))
+        }
     }
 }
 
-fn check_replaceable(model: &Model, options: &Options) -> Result<(), Error> {
+/// Refuses `s = auto` where something else depends on the speed.
+pub(super) fn check_learnable(model: &Model, options: &Options) -> Result<(), Error> {
+    if !model.speed.auto {
+        return Ok(());
+    }
     let mut definitions = model.definitions.iter();
     let fault = match definitions.find(|own| own.role == Role::Speed && own.used) {
         Some(own) => Diagnostic::new("the speed cannot be learnt, since the model uses `s` itself")
@@ -82,7 +78,6 @@ fn check_replaceable(model: &Model, options: &Options) -> Result<(), Error> {
     Err(model.error(fault.help("write the speed out in place of `auto`")))
 }
 
-/// The speed, and why it was picked.
 fn learn(search: &mut Search<'_>) -> (Formula, &'static str) {
     let Some(survey) = explore::explore(search) else {
         return (Formula::Unit, "pilot runs would cost too much, or did not get going");

@@ -1,6 +1,7 @@
 //! One chain under a trial speed, which runs for a counted amount of work.
 
 use crate::check::Preflight;
+use crate::deadline;
 use crate::model::Model;
 use crate::run::chain::Walker;
 use crate::run::{Plan, Run};
@@ -88,6 +89,7 @@ impl Drive<'_> {
         let (target, before) = (self.evaluator.target, self.evaluator.work);
         let (mut sink, mut spent, mut made) = (Counter { visits: 0, take }, 0.0, 0);
         while spent < cost {
+            deadline::heed();
             // Steps can grow dearer, so no stride is longer than all those before it.
             let affordable = (made as f64 * (cost - spent) / spent) as u64;
             let steps = affordable.min(made).max(1);

@@ -83,7 +83,12 @@ impl<D: Dynamics> Pdmp<D> {
                 }
             }
         }
-        Err(Failure::Escaped)
+        let has_crawled = longest * f64::from(MOST_WINDOWS) < 100.0;
+        Err(if has_crawled {
+            Failure::Loose(self.particle.position.to_vec())
+        } else {
+            Failure::Escaped
+        })
     }
 
     #[inline(always)]
