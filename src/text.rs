@@ -91,6 +91,11 @@ pub(crate) fn significant(value: f64, digits: usize) -> String {
     }
 }
 
+/// The number that these many significant digits of `value` spell.
+pub(crate) fn round(value: f64, digits: usize) -> f64 {
+    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -242,6 +242,6 @@ fn newton_step(
 
 /// `x` to so many digits, if that changes it by no more than the share `tolerance`.
 fn tidied(x: f64, digits: usize, tolerance: f64) -> f64 {
-    let short = format!("{x:.*e}", digits - 1).parse().unwrap_or(x);
+    let short = crate::text::round(x, digits);
     if (short - x).abs() <= tolerance * x.abs() { short } else { x }
 }

@@ -5,27 +5,68 @@ use super::Finding;
 use super::probe::Probe;
 use crate::model::Levels;
 
+const MOST_STATES: usize = 1 << 18;
+
+/// The states, numbered with the first coordinate running fastest.
+pub(super) struct States<'a> {
+    levels: Vec<&'a Levels>,
+    pub count: usize,
+}
+
+impl<'a> States<'a> {
+    pub fn of(probe: &'a Probe<'_>) -> Self {
+        let levels = |i: usize| probe.param(i).levels.as_ref();
+        let levels: Vec<&Levels> = (0..probe.tape.dimension).filter_map(levels).collect();
+        let count = levels.iter().fold(1usize, |all, levels| all.saturating_mul(count(levels)));
+        Self { levels, count }
+    }
+
+    /// Whether each can be looked at.
+    pub fn are_few(&self, probe: &Probe<'_>) -> bool {
+        self.count <= MOST_STATES && probe.allowance().affords(self.count) && !probe.tape.is_thinned
+    }
+
+    /// For each coordinate, its levels, the place of its value among them, and its stride.
+    fn digits(&self, number: usize) -> impl Iterator<Item = (&Levels, usize, usize)> {
+        self.levels.iter().scan(1, move |next, &levels| {
+            let stride = std::mem::replace(next, *next * count(levels));
+            Some((levels, number / stride % count(levels), stride))
+        })
+    }
+
+    pub fn get(&self, number: usize) -> Vec<f64> {
+        self.digits(number).map(|(levels, digit, _)| level(levels, digit)).collect()
+    }
+
+    fn random(&self, probe: &Probe<'_>) -> Vec<f64> {
+        let pick =
+            |levels: &&Levels| level(levels, probe.uniform(0.0, count(levels) as f64) as usize);
+        self.levels.iter().map(pick).collect()
+    }
+
+    /// The states one move away, and the state itself.
+    pub fn neighbours(&self, number: usize) -> impl Iterator<Item = usize> {
+        self.digits(number).flat_map(move |(levels, digit, stride)| {
+            let reach = match levels {
+                Levels::Range(..) => digit.saturating_sub(1)..count(levels).min(digit + 2),
+                Levels::Set(values) => 0..values.len(),
+            };
+            reach.map(move |next| number - digit * stride + next * stride)
+        })
+    }
+}
+
 pub(super) fn finite_space() -> Finding {
     Finding::proved("the states are finite in number")
 }
 
 /// The findings on `target_proper` and `speed_lower_bound`, from every state, or else from many.
 pub(super) fn examine(probe: &Probe<'_>) -> (Finding, Finding) {
-    const MOST_STATES: usize = 1 << 18;
-    let (roots, allowance) = (&probe.tape.roots, probe.allowance());
-    let levels = |i: usize| probe.param(i).levels.as_ref();
-    let levels: Vec<&Levels> = (0..probe.tape.dimension).filter_map(levels).collect();
-    let states = levels.iter().fold(1usize, |states, levels| states.saturating_mul(count(levels)));
-    let is_whole = states <= MOST_STATES && allowance.affords(states) && !probe.tape.is_thinned;
+    let (roots, allowance, states) = (&probe.tape.roots, probe.allowance(), States::of(probe));
+    let is_whole = states.are_few(probe);
     let (mut target, mut floor, mut has_mass) = (None, None, false);
-    for number in (0..states.min(MOST_STATES)).take_while(|_| allowance.affords(1)) {
-        let mut rest = number;
-        let state = levels.iter().map(|levels| {
-            let (digit, random) = (rest % count(levels), probe.uniform(0.0, count(levels) as f64));
-            rest /= count(levels);
-            level(levels, if is_whole { digit } else { random as usize })
-        });
-        let state: Vec<f64> = state.collect();
+    for number in (0..states.count.min(MOST_STATES)).take_while(|_| allowance.affords(1)) {
+        let state = if is_whole { states.get(number) } else { states.random(probe) };
         let values = probe.tape.at(&state);
         let (u, log_s) = (values[roots.potential], values[roots.log_speed]);
         has_mass |= u.is_finite();
@@ -41,7 +82,7 @@ pub(super) fn examine(probe: &Probe<'_>) -> (Finding, Finding) {
         }
     }
     let holds = |what: &str| match is_whole {
-        true => Finding::proved(format!("{what} at each of the {states} states")),
+        true => Finding::proved(format!("{what} at each of the {} states", states.count)),
         false => Finding::likely(format!("{what} at every state tried")),
     };
     let otherwise = match (has_mass, is_whole) {

@@ -91,10 +91,17 @@ impl<'m> Hierarchy<'m> {
     /// param's input waits for the arguments of its density, and for the params in its bounds.
     fn is_acyclic(&self) -> bool {
         let Model { graph, params, terms, .. } = self.model;
+        let values: FxHashSet<Id> = params.iter().map(|param| param.value.id).collect();
         let mut parents: FxHashMap<Id, Vec<Id>> = FxHashMap::default();
         for (param, prior) in params.iter().zip(&self.priors) {
-            let mut own = graph.reachable([param.value.id], |expr| !expr.is_fixed());
-            own.retain(|&id| id != param.free.id && matches!(graph.node(id), Node::Input(_)));
+            let is_other = |id: Id| {
+                id != param.value.id
+                    && id != param.free.id
+                    && (values.contains(&id) || matches!(graph.node(id), Node::Input(_)))
+            };
+            let mut own =
+                graph.reachable([param.value.id], |expr| !expr.is_fixed() && !is_other(expr.id));
+            own.retain(|&id| is_other(id));
             if let Some(Origin::Density { arguments, .. }) = prior.map(|term| &terms[term].origin) {
                 own.extend(arguments.iter().map(|argument| argument.id));
             }

@@ -9,7 +9,7 @@ use super::survey::Survey;
 use super::tails::Tails;
 use super::tape::{Limits, unroll};
 use super::verdict::TOO_LARGE;
-use super::{Condition, Finding, Verdict, discrete, floor, integrals, regularity};
+use super::{Condition, Finding, Verdict, discrete, floor, integrals, regularity, rift};
 use crate::error::Error;
 use crate::model::Model;
 use crate::symbolic::OutOfMemory;
@@ -19,6 +19,8 @@ pub(super) struct Judgement {
     /// For each reported number, on its mean and on its variance.
     pub moments: Vec<[Arc<Finding>; 2]>,
     pub heavy_tails: bool,
+    /// Where the target falls into parts.
+    pub rift: Option<Finding>,
     /// It comes from a sample of the data's rows.
     is_thinned: bool,
     /// The length of the tape; None if the model was too large for one.
@@ -59,9 +61,7 @@ impl Budget {
 
 pub(super) fn judge(model: &Model, effort: Effort) -> Result<Judgement, Error> {
     let hierarchy = Hierarchy::of(model);
-    let attempt = |effort, budget| {
-        attempt(&hierarchy, effort, budget).map_err(|error| model.error(error.into()))
-    };
+    let attempt = |effort, budget| attempt(&hierarchy, effort, budget);
     let mut judgement = attempt(effort, Budget::first(model, effort))?;
     if judgement.is_thinned && judgement.has_fault() {
         let is_urgent = effort == Effort::Thorough || judgement.is_refused();
@@ -142,7 +142,14 @@ impl Plain {
             findings.resize_with(Condition::ALL.len(), open);
         }
         let conditions = Condition::ALL.into_iter().zip(findings).collect();
-        Judgement { conditions, moments, heavy_tails: false, is_thinned: false, length: None }
+        Judgement {
+            conditions,
+            moments,
+            heavy_tails: false,
+            rift: None,
+            is_thinned: false,
+            length: None,
+        }
     }
 }
 
@@ -176,6 +183,7 @@ fn attempt(
     };
     let work = (budget.work + budget.runs * tape.ops.len()).min(Budget::MOST_WORK);
     let mut probe = Probe::new(hierarchy, &graph, &tape, effort, work);
+    let has_start = model.is_discrete() || probe.find_start();
     let judgement = if model.is_discrete() {
         if plain.target.is_none() || plain.floor.is_none() {
             let (target, floor) = discrete::examine(&probe);
@@ -183,14 +191,15 @@ fn attempt(
                 (plain.target.or(Some(target)), plain.floor.or(Some(floor)));
         }
         plain.finish(model, effort, "it does not apply to discrete params")
-    } else if probe.find_start() {
+    } else if has_start {
         search(&probe, plain)
     } else {
         // A density that is 0 everywhere has a finite integral, and yet is no target.
         plain.target = plain.target.filter(Finding::is_failure);
         plain.finish(model, effort, "no point was found at which the density is positive")
     };
-    Ok(Judgement { is_thinned: tape.is_thinned, length: Some(tape.ops.len()), ..judgement })
+    let rift = has_start.then(|| rift::find(&probe)).flatten();
+    Ok(Judgement { rift, is_thinned: tape.is_thinned, length: Some(tape.ops.len()), ..judgement })
 }
 
 fn search(probe: &Probe<'_>, plain: Plain) -> Judgement {
@@ -229,5 +238,5 @@ fn search(probe: &Probe<'_>, plain: Plain) -> Judgement {
     let findings = [target, floor, integrable, continuous].into_iter().chain(guarantees);
     let conditions = Condition::ALL.into_iter().zip(findings).collect();
     let heavy_tails = survey.has_heavy_tail();
-    Judgement { conditions, moments, heavy_tails, is_thinned: false, length: None }
+    Judgement { conditions, moments, heavy_tails, rift: None, is_thinned: false, length: None }
 }

@@ -1,13 +1,25 @@
 //! What is legal, but seldom meant.
 
+use super::judge::Judgement;
 use crate::error::Diagnostic;
 use crate::model::{Definition, Model, Role};
 
+/// Each with its code.
+pub(super) fn warnings(model: &Model, judgement: &Judgement) -> Vec<(&'static str, Diagnostic)> {
+    let headline = "the target falls into parts, and the estimates may be those of one alone";
+    let rift = judgement.rift.iter().map(|rift| ("disconnected", rift.diagnostic(headline)));
+    rift.chain(unused_names(model)).collect()
+}
+
 /// A warning for each name that nothing mentions.
-pub(super) fn unused_names(model: &Model) -> Vec<(&'static str, Diagnostic)> {
+fn unused_names(model: &Model) -> Vec<(&'static str, Diagnostic)> {
     const MOST: usize = 20;
-    let warning = |Definition { name, span, role, .. }: &Definition| {
+    let warning = |Definition { name, span, role, array, .. }: &Definition| {
         let (kind, help) = match role {
+            Role::Param if model.graph.facts(array.id).range.is_bounded() => (
+                "param",
+                "its density is flat within its bounds; if that is not meant, give it a term of `U`",
+            ),
             Role::Param => ("param", "give it a term of `U`, or remove it"),
             Role::Data => ("data", "a term for it may be missing; if not, remove it"),
             Role::Const => ("const", "remove it"),

@@ -22,6 +22,7 @@ mod preflight;
 mod probe;
 mod ranges;
 mod regularity;
+mod rift;
 mod seam;
 mod survey;
 mod tails;
@@ -92,7 +93,7 @@ impl Model {
                 entries: entries.collect(),
             });
         }
-        let (warnings, texts) = (lints::unused_names(self), self.texts.clone());
+        let (warnings, texts) = (lints::warnings(self, &judgement), self.texts.clone());
         Ok(Checked { conditions: judgement.conditions, estimates, warnings, texts })
     }
 }
@@ -105,8 +106,20 @@ impl Checked {
 
     /// Whether none of the conditions that every sampler requires fails.
     pub fn passes(&self) -> bool {
-        !self.conditions.iter().any(|(name, finding)| name.is_required() && finding.is_failure())
+        holds_required(&self.conditions)
     }
+}
+
+impl Existence {
+    /// Why the first of the two fails, or else the reason for the variance.
+    pub fn reason(&self) -> &str {
+        let [mean, variance] = &self.moments;
+        if mean.is_failure() { &mean.reason } else { &variance.reason }
+    }
+}
+
+fn holds_required(conditions: &[(Condition, Finding)]) -> bool {
+    !conditions.iter().any(|(name, finding)| name.is_required() && finding.is_failure())
 }
 
 fn verdict_of(conditions: &[(Condition, Finding)], name: &str) -> Option<Verdict> {

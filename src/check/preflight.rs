@@ -42,7 +42,7 @@ pub(crate) fn screen(model: &Model) -> Result<Preflight, Error> {
 }
 
 fn preflight(model: &Model, judgement: Judgement) -> Preflight {
-    let mut warnings = lints::unused_names(model);
+    let mut warnings = lints::warnings(model, &judgement);
     for (condition, finding) in &judgement.conditions {
         if finding.suspect {
             let headline = format!("`{}` is in doubt", condition.name());
@@ -83,8 +83,7 @@ impl Preflight {
 
     /// Whether none of the conditions that every sampler needs fails.
     pub fn holds_required(&self) -> bool {
-        let mut conditions = self.conditions.iter();
-        !conditions.any(|(condition, finding)| condition.is_required() && finding.is_failure())
+        super::holds_required(&self.conditions)
     }
 
     /// Whether there is a proof of ∫ s·exp(−U) < ∞, or evidence for it.

@@ -163,7 +163,7 @@ impl<'a> Probe<'a> {
 
     /// The coordinates that a slot depends on.
     pub fn support(&self, slot: Slot) -> Vec<usize> {
-        let reached = self.tape.beneath([slot], None);
+        let reached = self.tape.beneath([slot]);
         (0..self.tape.dimension).filter(|&i| reached[i]).collect()
     }
 

@@ -67,7 +67,7 @@ impl Probe<'_> {
     /// The seams beneath `roots` that the facts of the graph do not rule out. The entries of arrays
     /// take turns, so that a search that ends early has seen every formula.
     pub fn seams(&self, roots: impl IntoIterator<Item = Slot>) -> (Vec<Seam>, usize) {
-        let reached = self.tape.beneath(roots, None);
+        let reached = self.tape.beneath(roots);
         let (mut seams, mut counts) = (Vec::new(), FxHashMap::default());
         for slot in (0..).take(reached.len()).filter(|&slot| reached[slot as usize]) {
             let Some(seam) = self.seam(slot) else { continue };

@@ -151,7 +151,7 @@ fn split(tape: &Tape, summands: &[(Slot, f64)]) -> (Vec<Block>, FxHashMap<Slot, 
         }
         slot
     }
-    let reached = tape.beneath(summands.iter().map(|&(slot, _)| slot), None);
+    let reached = tape.beneath(summands.iter().map(|&(slot, _)| slot));
     let mut leaders: Vec<usize> = (0..tape.ops.len()).collect();
     for (slot, op) in tape.ops.iter().enumerate().filter(|&(slot, _)| reached[slot]) {
         for operand in op.operands().filter(|&operand| tape.number(operand).is_none()) {

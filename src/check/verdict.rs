@@ -142,7 +142,7 @@ impl Condition {
 
 /// A number to three digits, for a sentence.
 pub(super) fn figure(x: f64) -> String {
-    let rounded: f64 = format!("{x:.2e}").parse().unwrap_or(x);
+    let rounded = crate::text::round(x, 3);
     match rounded.abs() {
         f64::INFINITY => if x > 0.0 { "∞" } else { "-∞" }.to_owned(),
         0.0 | 1e-4..1e6 => (rounded + 0.0).to_string(),

@@ -4,8 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Arg, Args};
 
-use super::flags::{SamplerChoice, assignment, sampler};
-use super::inspect::finite;
+use super::flags::{SamplerChoice, assignment, finite, sampler};
 use super::interrupt::Interrupt;
 use super::run::{BudgetFlags, SamplingFlags};
 use super::session::Bar;

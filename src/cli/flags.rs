@@ -5,9 +5,12 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::dynamics::Sampler;
+use crate::dynamics::{Sampler, Transform};
 use crate::error::Error;
 use crate::model::ModelSource;
+use crate::sampler::{Balance, Estimator};
+use crate::symbolic::print::Notation;
+use crate::text::quote;
 
 /// What every command that reads a model takes, besides the model.
 #[derive(Args)]
@@ -41,12 +44,44 @@ pub(super) fn assignment(text: &str) -> Result<(String, String), String> {
 #[derive(Clone, Copy)]
 pub(super) struct SamplerChoice(pub Option<Sampler>);
 
+/// The parser of a flag that names one of a few values.
+fn one_of<T: Copy + Send + Sync + 'static>(
+    choices: impl IntoIterator<Item = (&'static str, T)>,
+) -> impl TypedValueParser<Value = T> {
+    let choices = Vec::from_iter(choices);
+    PossibleValuesParser::new(choices.iter().map(|&(name, _)| name)).try_map(move |chosen| {
+        choices.iter().find(|(name, _)| *name == chosen).map(|&(_, value)| value).ok_or("unknown")
+    })
+}
+
 pub(super) fn sampler() -> impl TypedValueParser<Value = SamplerChoice> {
-    let names = ["auto"].into_iter().chain(Sampler::ALL.map(|(_, name, _)| name));
-    let find = |chosen: String| {
-        Sampler::ALL.into_iter().find(|(_, name, _)| *name == chosen).map(|(sampler, ..)| sampler)
-    };
-    PossibleValuesParser::new(names).map(move |name| SamplerChoice(find(name)))
+    let named = Sampler::ALL.map(|(sampler, name, _)| (name, SamplerChoice(Some(sampler))));
+    one_of([("auto", SamplerChoice(None))].into_iter().chain(named))
+}
+
+pub(super) fn estimator() -> impl TypedValueParser<Value = Estimator> {
+    one_of([
+        ("path", Estimator::Path),
+        ("reweight", Estimator::Reweight),
+        ("jump", Estimator::Jump),
+    ])
+}
+
+pub(super) fn balance() -> impl TypedValueParser<Value = Balance> {
+    one_of([("min", Balance::Min), ("barker", Balance::Barker), ("sqrt", Balance::Sqrt)])
+}
+
+pub(super) fn transform() -> impl TypedValueParser<Value = Transform> {
+    one_of(Transform::ALL.map(|map| (map.name(), map)))
+}
+
+pub(super) fn notation() -> impl TypedValueParser<Value = Notation> {
+    one_of([("text", Notation::Text), ("latex", Notation::Latex)])
+}
+
+pub(super) fn finite(text: &str) -> Result<f64, String> {
+    let number = text.trim().replace('−', "-").parse().ok().filter(|x: &f64| x.is_finite());
+    number.ok_or_else(|| format!("{} is not a finite number", quote(text.trim())))
 }
 
 /// A whole number, which may be written `1e6` or `1_000_000`.

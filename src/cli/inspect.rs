@@ -4,21 +4,20 @@ use std::path::PathBuf;
 
 use clap::{Args, ValueEnum};
 
-use super::flags::{self, ModelFlags, SamplerChoice};
+use super::flags::{self, ModelFlags, SamplerChoice, finite};
 use super::{Exit, console};
 use crate::dynamics::Transform;
 use crate::error::Error;
 use crate::jit::Listing;
 use crate::output::Inspection;
 use crate::symbolic::print::Notation;
-use crate::text::quote;
 
 #[derive(Args)]
 pub(super) struct Inspect {
     /// The model file
     model: PathBuf,
     /// How to write the formulas
-    #[arg(long, default_value = "text", conflicts_with_all = ["at", "emit"])]
+    #[arg(long, default_value = "text", value_parser = flags::notation(), conflicts_with_all = ["at", "emit"])]
     format: Notation,
     /// Show the generated code instead
     #[arg(long, value_name = "CODE", conflicts_with = "at")]
@@ -49,7 +48,7 @@ pub(super) struct ProcessFlags {
     #[arg(long, value_name = "R", value_parser = rate, allow_negative_numbers = true)]
     pub refresh: Option<f64>,
     /// Sample through a space transformation
-    #[arg(long, value_name = "MAP")]
+    #[arg(long, value_name = "MAP", value_parser = flags::transform())]
     pub transform: Option<Transform>,
 }
 
@@ -85,11 +84,6 @@ impl Inspect {
         if self.json { console::print_json(&json) } else { console::print(&text) }?;
         Ok(Exit::Done)
     }
-}
-
-pub(super) fn finite(text: &str) -> Result<f64, String> {
-    let number = text.trim().replace('−', "-").parse().ok().filter(|x: &f64| x.is_finite());
-    number.ok_or_else(|| format!("{} is not a finite number", quote(text.trim())))
 }
 
 fn point(text: &str) -> Result<Point, String> {

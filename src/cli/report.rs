@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::inspect::finite;
+use super::flags::finite;
 use super::{Exit, console};
 use crate::error::Error;
 use crate::output::write_report;

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::flags::{ModelFlags, SamplerChoice, count, sampler};
+use super::flags::{ModelFlags, SamplerChoice, balance, count, estimator, sampler, transform};
 use super::resume::resume;
 use super::session::Session;
 use super::shard::ShardChoice;
@@ -36,7 +36,7 @@ pub(super) struct Sample {
 #[command(allow_negative_numbers = true)]
 pub(super) struct SamplingFlags {
     /// How means are estimated [default: the best that the sampler has]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", value_parser = estimator())]
     estimator: Option<Estimator>,
     /// Steps for adaptation; 0 runs the textbook process [default: by the sampler and dimension]
     #[arg(long, value_name = "N", value_parser = count)]
@@ -60,13 +60,13 @@ pub(super) struct SamplingFlags {
     #[arg(long, value_name = "T")]
     lag: Option<f64>,
     /// The function g of `locally-balanced` [default: barker]
-    #[arg(long, value_name = "G")]
+    #[arg(long, value_name = "G", value_parser = balance())]
     balance: Option<Balance>,
     /// Run Zig-Zag on one row of data for each proposal
     #[arg(long)]
     subsample: bool,
     /// Sample through a space transformation
-    #[arg(long, value_name = "MAP")]
+    #[arg(long, value_name = "MAP", value_parser = transform())]
     transform: Option<Transform>,
     /// The known log ∫ s·exp(−U); adds an estimate of log Z
     #[arg(long, value_name = "C")]

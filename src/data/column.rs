@@ -163,9 +163,10 @@ impl Column {
         for (mark, uses) in Mark::BOTH.into_iter().zip(&self.uses) {
             for &index in &uses.either {
                 let grouped = (values[index] * 1000.0).round();
-                if uses.thousands {
+                // One slip such as `1.234.567` does not outweigh the file's own decimal mark.
+                if uses.thousands && usual != Some(mark) {
                     values[index] = grouped;
-                } else if shown.or(usual) != Some(mark) {
+                } else if uses.thousands || shown.or(usual) != Some(mark) {
                     return Err(ambiguous(values[index], grouped, mark, &place(index)));
                 }
             }

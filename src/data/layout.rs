@@ -100,7 +100,10 @@ fn find_top(sample: &[Record]) -> Option<usize> {
     let scores: Vec<usize> =
         sample[..first_numbers.unwrap_or(sample.len())].iter().map(columns_named).collect();
     let Some(&best) = scores.iter().max().filter(|&&best| 2 * best >= widest) else {
-        return sample.iter().position(is_wide);
+        // There is no header, and a row of numbers is never a title, however many it lacks.
+        return sample
+            .iter()
+            .position(|record| is_wide(record) || record.has_value() && !has_text(record));
     };
     let mut candidates = (0..scores.len()).filter(|&at| scores[at] == best);
     let first = candidates.clone().next();

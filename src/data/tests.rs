@@ -81,9 +81,14 @@ fn three_decimal_places_are_read_only_with_evidence() {
     ] {
         assert_eq!(y("d.csv", text, 1, false).unwrap().values[0], value, "{text}");
     }
-    for text in
-        ["x;y\n1;1.234", "x;y\n1;1,234", "x,y\n1,\"1,234\"", "x\ty\n0,5\t1.234", "y\n1,234\n0.5"]
-    {
+    for text in [
+        "x;y\n1;1.234",
+        "x;y\n1;1,234",
+        "x,y\n1,\"1,234\"",
+        "x\ty\n0,5\t1.234",
+        "y\n1,234\n0.5",
+        "x,y\n1,1.234\n2,1.234.567",
+    ] {
         assert_refused(y("d.csv", text, 1, false), "could be 1.234 or 1234");
     }
 }
@@ -166,6 +171,19 @@ fn a_matrix_is_numbered_columns_or_a_whole_file() {
     ] {
         assert_refused(y(file, text, 2, false), cause);
     }
+}
+
+#[test]
+fn a_first_row_with_gaps_is_not_taken_for_a_title() {
+    for text in ["1,\n2,3\n4,5", "1,,\n2,3,4\n5,6,7"] {
+        assert_refused(y("y.csv", text, 2, false), "y.csv");
+    }
+    assert!(
+        y("y.csv", "1\n2,3\n4,5\n6,7\n8,9\n1,2\n3,4", 2, false)
+            .ok()
+            .is_none_or(|y| y.values[0] == 1.0)
+    );
+    assert_eq!(y("y.csv", "Title,,\n2,3,4\n5,6,7", 2, false).unwrap().shape, [2, 3]);
 }
 
 #[test]

@@ -1,7 +1,8 @@
 //! Each base process in its textbook form, and the time change that all of them share.
 //!
-//! A process is written on a [`State`]. Given a derivation's own expressions, it is compiled; given
-//! symbols that stand for them, it is printed.
+//! A process is written on a [`State`]. Given symbols for a derivation's expressions, it is
+//! printed; given those themselves, `inspect --at` evaluates it. The samplers run the same compiled
+//! ∇W, and apply their own velocities and metric to it.
 
 use super::{Derivation, Family, Sampler};
 use crate::error::{Diagnostic, Error};

@@ -51,6 +51,14 @@ fn sum_of_squares(residual: Expr<'_>, rows: Axis) -> Option<Expr<'_>> {
     let units = (0..width).map(|k| (0..width).map(|j| f64::from(j == k)).collect());
     let columns = affine(&[residual], width)[0]?.columns(rows, &vec![0.0; width], units).ok()?;
     let factor = on_data(|| triangle(&columns, size))?;
+    // An entry that no row reads may be undefined, and 0 times that would be too.
+    let is_unread = |k: usize| factor.column(1 + k).iter().all(|&entry| entry == 0.0);
+    let is_unsafe = |(feature, &start): (&Expr<'_>, &usize)| {
+        !feature.facts().total && (start..start + entries(&feature.axes())).any(is_unread)
+    };
+    if features.iter().zip(&starts).any(is_unsafe) {
+        return None;
+    }
 
     let axis = features
         .iter()

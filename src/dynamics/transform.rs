@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::symbolic::Expr;
 
 /// A map through which all the unconstrained coordinates are sampled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Transform {
@@ -18,6 +18,15 @@ pub enum Transform {
 }
 
 impl Transform {
+    pub(crate) const ALL: [Self; 2] = [Self::Ball, Self::Exponential];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Ball => "ball",
+            Self::Exponential => "exponential",
+        }
+    }
+
     /// The factor g and log det ∇H, at q = |y|².
     pub(crate) fn stretch(self, q: Expr<'_>, dimension: usize) -> (Expr<'_>, Expr<'_>) {
         let d = dimension as f64;

@@ -18,6 +18,8 @@ const ECLIPSE: f64 = (1u64 << 62) as f64;
 pub(super) struct Draws {
     dimension: usize,
     count: usize,
+    /// The time so far.
+    clock: f64,
     spacing: f64,
     /// The time of the next tick.
     next: f64,
@@ -29,7 +31,15 @@ pub(super) struct Draws {
 
 impl Draws {
     pub fn new(dimension: usize, count: usize) -> Self {
-        Self { dimension, count, spacing: 0.0, next: 0.0, ticks: Vec::new(), positions: Vec::new() }
+        Self {
+            dimension,
+            count,
+            clock: 0.0,
+            spacing: 0.0,
+            next: 0.0,
+            ticks: Vec::new(),
+            positions: Vec::new(),
+        }
     }
 
     /// The most draws that the grid is fine enough for.
@@ -41,15 +51,17 @@ impl Draws {
         self.dimension
     }
 
-    /// Notes that the path stayed at `position` until `clock`.
+    /// Notes that the path stayed at `position` for a time.
     #[inline(always)]
-    pub fn pass(&mut self, position: &[f64], clock: f64) {
-        if clock > self.next {
-            self.store(position, clock);
+    pub fn pass(&mut self, position: &[f64], time: f64) {
+        self.clock += time;
+        if self.clock > self.next {
+            self.store(position, self.clock);
         }
     }
 
     pub fn rescale(&mut self, factor: f64) {
+        self.clock *= factor;
         self.spacing *= factor;
         self.next *= factor;
     }

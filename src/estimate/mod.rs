@@ -5,7 +5,7 @@
 //! Means and standard errors come from the batches, and so from the whole path ([`precision`],
 //! [`running`]). [`summarise`] adds what needs draws: quantiles and the rank diagnostics.
 //!
-//! Nothing here knows of models or samplers. `docs/errors.md` gives the method and its limits.
+//! `docs/errors.md` gives the method and its limits.
 
 mod batches;
 mod block;
@@ -21,7 +21,7 @@ mod tests;
 mod variance;
 
 pub(crate) use pool::{Mean, Undefined, chain_shares, precision, running, running_by_chain};
-pub(crate) use record::{Point, Record};
+pub(crate) use record::Record;
 pub use summary::Estimate;
 pub(crate) use summary::{Summary, summarise};
 pub(crate) use variance::Doubt;

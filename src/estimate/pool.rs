@@ -11,6 +11,7 @@ use std::ops::Range;
 use super::block::Mass;
 use super::moments::{Moments, Support, reciprocal};
 use super::record::{FINISHED_BATCHES, Record};
+use super::summary::Estimate;
 use super::variance::{Doubt, Layout, StandardError};
 
 /// More batches than this, over all chains, would not make an error noticeably steadier.
@@ -42,30 +43,9 @@ pub(crate) enum Undefined {
     NotANumber,
 }
 
-/// What the batches alone say of a quantity. The fields are as in [`super::Estimate`].
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Precision {
-    pub mean: Option<f64>,
-    pub mcse: Option<f64>,
-    pub sd: Option<f64>,
-    pub ess: Option<f64>,
-    /// The classical split R-hat of the whole path.
-    pub rhat: Option<f64>,
-    pub chain_means: Vec<Option<f64>>,
-    pub undefined: Option<Undefined>,
-    pub never_moved: bool,
-    pub indicator: bool,
-    pub doubt: Option<Doubt>,
-    pub chains_disagree: bool,
-    pub drifts: bool,
-}
-
 /// How evenly the weight is spread over the run.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Weights {
-    pub batches: usize,
-    /// The number of equal batches that would be worth as much.
-    pub effective_batches: f64,
     /// The heaviest batch's share of the weight.
     pub largest_share: f64,
     /// A few batches carry most of the weight, so no error can be trusted.
@@ -74,8 +54,9 @@ pub(crate) struct Weights {
     pub drift: bool,
 }
 
-/// Each quantity's mean and error, without touching the draws: cheap enough to poll.
-pub(crate) fn precision(records: &[Record]) -> Vec<Precision> {
+/// Each quantity's mean and error, without touching the draws: cheap enough to poll. R-hat is the
+/// classical one, of the whole path.
+pub(crate) fn precision(records: &[Record]) -> Vec<Estimate> {
     let pool = Pool::new(records, u64::MAX);
     (0..pool.supports.len()).map(|quantity| pool.precision(quantity)).collect()
 }
@@ -85,7 +66,7 @@ pub(crate) fn running(records: &[Record], quantity: usize) -> Vec<(u64, f64, f64
     let longest = records.iter().map(Record::work).max().unwrap_or(0);
     let stride = longest.div_ceil(RUNNING_POINTS).next_power_of_two().max(1 << level(records));
     let estimate = |until: u64| {
-        let Precision { mean, mcse, .. } = Pool::new(records, until).precision(quantity);
+        let Estimate { mean, mcse, .. } = Pool::new(records, until).precision(quantity);
         Some((records.iter().map(|record| record.work().min(until)).sum(), mean?, mcse?))
     };
     (1..=longest.div_ceil(stride)).filter_map(|k| estimate(k.saturating_mul(stride))).collect()
@@ -239,8 +220,6 @@ impl<'a> Pool<'a> {
 
     pub fn weights(&self) -> Weights {
         Weights {
-            batches: self.layout.shares.len(),
-            effective_batches: self.layout.effective_batches(),
             largest_share: self.layout.shares.iter().copied().fold(0.0, f64::max),
             uneven: self.layout.is_uneven(),
             // Under a constant speed there is only rounding to see.
@@ -267,7 +246,7 @@ impl<'a> Pool<'a> {
             .standard_error(self.residuals(|share, piece| piece.mass.duration / duration - share))
     }
 
-    pub fn precision(&self, quantity: usize) -> Precision {
+    pub fn precision(&self, quantity: usize) -> Estimate {
         let support = self.supports[quantity];
         let halves: Vec<_> = self.chains.iter().map(|c| self.halves(c, quantity)).collect();
         let chains: Vec<_> = halves.iter().map(|&[a, b]| Moments::merge(a, b)).collect();
@@ -277,29 +256,29 @@ impl<'a> Pool<'a> {
             let own = if nan { Undefined::NotANumber } else { Undefined::Infinite };
             let undefined = self.undefined.or(Some(own));
             let chain_means = vec![None; chains.len()];
-            return Precision { undefined, chain_means, ..Precision::default() };
+            return Estimate { undefined, chain_means, ..Estimate::default() };
         };
         let chain_mean = |(chain, moments): (&Chain, Moments)| {
             support.refine(moments).filter(|_| chain.weight() > 0.0).map(|moments| moments.mean)
         };
-        let known = Precision {
+        let known = Estimate {
             mean: Some(mean),
             sd: Some(sd),
             chain_means: self.chains.iter().zip(chains).map(chain_mean).collect(),
             indicator: support.is_indicator(),
-            ..Precision::default()
+            ..Estimate::default()
         };
         if matches!(support, Support::Constant(_)) {
-            return Precision { mcse: Some(0.0), never_moved: true, ..known };
+            return Estimate { mcse: Some(0.0), never_moved: true, ..known };
         }
         let residuals = self.residuals(|share, p| share * (p.moments[quantity].mean - mean));
         let Some(error) = self.layout.standard_error(residuals) else {
-            return Precision { doubt: Some(Doubt::FewBatches), ..known };
+            return Estimate { doubt: Some(Doubt::FewBatches), ..known };
         };
         // No mean is better than its rounding. A moving quantity with no spread means that one
         // point has all the weight, and then nothing is known of the error.
         let mcse = (sd > 0.0).then(|| error.value.max(f64::EPSILON * mean.abs().max(error.value)));
-        Precision {
+        Estimate {
             mcse,
             ess: mcse.map(|mcse| (sd / mcse).powi(2)).filter(|ess| ess.is_finite()),
             rhat: split_rhat(halves.as_flattened()),

@@ -9,27 +9,13 @@ use serde::{Deserialize, Serialize};
 use super::batches::Batches;
 use super::block::{Block, Mass};
 use super::draws::Draws;
+use crate::sampler::Visit;
 
 /// How far log s may fall below the reference before the reference follows it.
 const HEADROOM: f64 = 64.0;
 
 /// The most batches of a finished chain.
 pub(super) const FINISHED_BATCHES: usize = 32;
-
-/// A point of a path, standing for a stretch of it.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Point<'a> {
-    pub position: &'a [f64],
-    /// The quantities at `position`.
-    pub values: &'a [f64],
-    /// The base time that the point stands for: 1 for a Markov chain.
-    pub duration: f64,
-    /// An Exp(1) variate for the jump estimator, and otherwise 1.
-    pub hold: f64,
-    pub log_speed: f64,
-    /// The chain's work so far. It never falls, and may repeat or skip.
-    pub step: u64,
-}
 
 /// All that is kept of a chain. It depends on the sequence of points alone.
 ///
@@ -80,7 +66,7 @@ impl Record {
 
     /// Adds the path's next point. One of no duration is ignored.
     #[inline]
-    pub(crate) fn add(&mut self, point: Point<'_>) {
+    pub(crate) fn add(&mut self, point: Visit<'_>) {
         debug_assert_eq!(point.position.len(), self.grid.dimension());
         debug_assert_eq!(point.values.len(), self.quantities());
         if point.duration == 0.0 {
@@ -98,7 +84,7 @@ impl Record {
         self.points += 1;
         self.last_step = point.step;
         self.clock += weight;
-        self.grid.pass(point.position, self.clock);
+        self.grid.pass(point.position, weight * point.stay);
     }
 
     /// Exactly `n` equally weighted positions, in order and evenly spread on X's clock, or none if

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::pareto::pareto_k;
-use super::pool::{Mean, Pool, Precision, Undefined, Weights};
+use super::pool::{Mean, Pool, Undefined, Weights};
 use super::rank::{Diagnostics, Ranker};
 use super::record::Record;
 use super::variance::Doubt;
@@ -90,7 +90,7 @@ pub(crate) fn summarise(records: &[Record], observe: impl FnMut(&[f64], &mut [f6
     let mut ranker = Ranker::new(started.len(), draws);
 
     let estimate = |quantity: usize| {
-        let mut estimate = Estimate::from(pool.precision(quantity));
+        let mut estimate = pool.precision(quantity);
         let values = &table[quantity * total..][..total];
         if estimate.undefined.is_none()
             && total > 0
@@ -112,26 +112,6 @@ pub(crate) fn summarise(records: &[Record], observe: impl FnMut(&[f64], &mut [f6
         log_mean_speed: pool.log_mean_speed(),
         weights: pool.weights(),
         is_cut_short: is_late(),
-    }
-}
-
-impl From<Precision> for Estimate {
-    fn from(path: Precision) -> Self {
-        Self {
-            mean: path.mean,
-            mcse: path.mcse,
-            sd: path.sd,
-            ess: path.ess,
-            rhat: path.rhat,
-            chain_means: path.chain_means,
-            undefined: path.undefined,
-            never_moved: path.never_moved,
-            indicator: path.indicator,
-            doubt: path.doubt,
-            chains_disagree: path.chains_disagree,
-            drifts: path.drifts,
-            ..Self::default()
-        }
     }
 }
 

@@ -54,7 +54,7 @@ pub(super) struct Layout {
 
 impl Layout {
     /// Kish's effective number of batches, 1/Σ share².
-    pub fn effective_batches(&self) -> f64 {
+    fn effective_batches(&self) -> f64 {
         reciprocal(dot(&self.shares, &self.shares))
     }
 

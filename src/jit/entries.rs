@@ -1,7 +1,7 @@
 //! Functions that compute one entry of an array, and only what that entry needs.
 
 use super::module::Native;
-use super::{Function, JitError, Scratch, emit, expand, input_len, schedule};
+use super::{Function, JitError, Listing, Scratch, emit, expand, input_len, schedule};
 use crate::symbolic::{Array, Graph, Id, Rules, fold};
 
 /// The entries of several arrays, numbered end to end.
@@ -13,18 +13,23 @@ pub(crate) struct Entries {
 
 impl Entries {
     /// Each of `arrays` is one or more values of one shape, none of which holds a recurrence.
-    pub fn compile(graph: &Graph, arrays: &[Vec<Array>]) -> Result<Self, JitError> {
+    pub fn compile(
+        graph: &Graph,
+        arrays: &[Vec<Array>],
+        listing: Option<Listing>,
+    ) -> Result<Self, JitError> {
         let mut entries = Self { arrays: Vec::new(), count: 0 };
         for values in arrays.iter().filter(|values| values[0].entries() > 0) {
             let roots: Vec<Id> = values.iter().map(|value| value.id).collect();
             let [folded, expanded] = [(); 2].map(|()| Graph::new(Rules::Machine));
             let ids = expand::expand(&folded, &fold(graph, &roots, &folded)?, &expanded);
             let plan = schedule::Plan::for_one_entry(&expanded, &ids);
-            let (native, memory, _) = Native::compile(None, |code| {
+            let (native, memory, listing) = Native::compile(listing, |code| {
                 emit::emit_entry(&expanded, &plan, code, &ids, &values[0].dims)
             })?;
             let function = Function {
                 native,
+                listing,
                 input_len: input_len(graph, roots),
                 output_len: values.len(),
                 scratch_len: memory.scratch_len(),

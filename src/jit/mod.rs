@@ -23,15 +23,14 @@ mod unroll;
 pub(crate) use entries::Entries;
 pub(crate) use module::Listing;
 
+use crate::error::{Diagnostic, Error};
 use crate::symbolic::{Array, Graph, Id, Node, OutOfMemory, Rules, filled, fold};
 use memory::Constants;
 use module::Native;
 
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, Debug)]
 pub(crate) enum JitError {
-    #[error("an array of {} entries needs more memory than can be had", .0.entries)]
     Memory(OutOfMemory),
-    #[error("cannot generate code for this machine: {0}")]
     Backend(String),
 }
 
@@ -41,9 +40,22 @@ impl From<OutOfMemory> for JitError {
     }
 }
 
+impl From<JitError> for Error {
+    fn from(error: JitError) -> Self {
+        match error {
+            JitError::Memory(error) => error.into(),
+            JitError::Backend(cause) => Self::failed(Diagnostic::new(format!(
+                "cannot generate code for this machine: {cause}"
+            ))),
+        }
+    }
+}
+
 /// Native code that maps one slice of numbers to another. Threads may share it.
 pub(crate) struct Function {
     native: Native,
+    /// Empty unless it was asked for.
+    pub listing: String,
     /// The tables that the code has the addresses of.
     _constants: Constants,
     input_len: usize,
@@ -67,19 +79,15 @@ impl Scratch {
 impl Function {
     /// Compiles the function whose output is `outputs`, end to end, each of them row-major.
     pub fn compile(graph: &Graph, outputs: &[Array]) -> Result<Self, JitError> {
-        Ok(Self::build(graph, outputs, None)?.0)
+        Self::listed(graph, outputs, None)
     }
 
-    /// The code that [`compile`](Self::compile) would generate, as text.
-    pub fn listing(graph: &Graph, outputs: &[Array], listing: Listing) -> Result<String, JitError> {
-        Ok(Self::build(graph, outputs, Some(listing))?.1)
-    }
-
-    fn build(
+    /// The same, keeping the code as text if a `listing` is asked for.
+    pub fn listed(
         graph: &Graph,
         outputs: &[Array],
         listing: Option<Listing>,
-    ) -> Result<(Self, String), JitError> {
+    ) -> Result<Self, JitError> {
         let roots: Vec<Id> =
             outputs.iter().filter(|array| array.entries() > 0).map(|array| array.id).collect();
         let [folded, expanded, unrolled] = [(); 3].map(|()| Graph::new(Rules::Machine));
@@ -88,17 +96,17 @@ impl Function {
         let dims = outputs.iter().filter(|array| array.entries() > 0).map(|array| &array.dims);
         let (pieces, pairs) = unroll::unroll(&expanded, ids.into_iter().zip(dims), &unrolled);
         let plan = schedule::schedule(&unrolled, pieces, pairs);
-        let (native, memory, text) =
+        let (native, memory, listing) =
             Native::compile(listing, |code| emit::emit(&unrolled, &plan, code))?;
-        let function = Self {
+        Ok(Self {
             native,
+            listing,
             input_len: input_len(graph, roots),
             output_len: outputs.iter().map(Array::entries).sum(),
             scratch_len: memory.scratch_len(),
             _constants: memory.into_constants(),
             cost: plan.cost(&unrolled),
-        };
-        Ok((function, text))
+        })
     }
 
     /// The work of one call, in scalar operations. It is counted, not timed, so that choices made by

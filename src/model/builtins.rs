@@ -180,6 +180,9 @@ impl<'g> Scope<'g> {
             format!("`{text}` is a value: index it as `{text}[…]`, or multiply with `*`")
         } else if self.declared.contains_key(text.as_str()) {
             "a function must be defined before its uses, and cannot call itself".to_owned()
+        } else if text.ends_with("_rng") {
+            "a model draws no random numbers; simulate from the draws that `--out` writes"
+                .to_owned()
         } else if let Some((_, spelling)) = ELSEWHERE.iter().find(|(other, _)| other == text) {
             format!("write `{spelling}`")
         } else if let Some(near) = closest(text, known) {

@@ -97,6 +97,9 @@ impl<'g> Scope<'g> {
         }
         let dims = Axes::default().fresh_dims(declared);
         let table = self.graph.table(on_data(|| Table::from_rows(&dims, values))?);
+        if !labels.is_empty() {
+            self.labelled.insert(table.id, self.definitions.len());
+        }
         self.define(&name.text, name.span, Role::Data, &Value::new(table, dims))?.labels = labels;
         Ok(())
     }
@@ -120,6 +123,12 @@ impl<'g> Scope<'g> {
                 "did you mean `{near}`? `data {} from \"{near}\"` reads a field of another name",
                 name.text
             ),
+            None if data
+                .names()
+                .any(|all| all.split(' ').any(|one| one.trim_matches('"') == field)) =>
+            {
+                "spaces do not separate columns; save the table with commas or tabs".to_owned()
+            }
             None => {
                 format!("the data has: {}", data.names().take(20).collect::<Vec<_>>().join(", "))
             }

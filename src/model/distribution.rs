@@ -2,11 +2,13 @@
 
 use nalgebra::DMatrix;
 
+use super::Definition;
 use super::array::{Value, combine, is_whole};
 use super::densities::{DISTRIBUTIONS, LOG_ROOT_TAU};
 use super::scope::{Lowered, Scope};
 use crate::error::{Diagnostic, Span};
-use crate::symbolic::{Dependence, Expr, Table, on_data};
+use crate::symbolic::{Dependence, Expr, Node, Table, on_data};
+use crate::text::quote;
 
 pub(super) struct Distribution {
     pub name: &'static str,
@@ -99,6 +101,7 @@ impl<'g> Scope<'g> {
         distribution: &Distribution,
         arguments: &[(Value<'g>, Span)],
     ) -> Lowered<Expr<'g>> {
+        self.check_not_labels(distribution.name, &arguments[0])?;
         let operands: Vec<_> = arguments.iter().map(|(value, span)| (value, *span)).collect();
         let exprs: Vec<Expr<'g>> = arguments.iter().map(|(value, _)| value.expr).collect();
         let (shape, mut terms) = match distribution.form {
@@ -116,6 +119,26 @@ impl<'g> Scope<'g> {
         Ok(terms
             .into_iter()
             .fold(self.graph.constant(0.0), |sum, term| sum + shape.map(|_| term).sum()))
+    }
+
+    /// Labels are numbered by the alphabet, so a lone `no` would count as a success.
+    fn check_not_labels(
+        &self,
+        distribution: &str,
+        (value, span): &(Value<'g>, Span),
+    ) -> Lowered<()> {
+        let id =
+            if let Node::Gather(source, _) = value.expr.node() { source } else { value.expr.id };
+        let Some(&number) = self.labelled.get(&id) else { return Ok(()) };
+        let Definition { name, labels, .. } = &self.definitions[number];
+        let text = Diagnostic::new(format!(
+            "`{name}` holds labels such as {}, but a value of `{distribution}` is a number",
+            quote(&labels[0])
+        ));
+        Err(text
+            .at(*span, "text in the data")
+            .help("write numbers in the file, or `FALSE` and `TRUE` for 0 and 1")
+            .into())
     }
 
     /// Data outside the domain is an error. For a param that may leave it, gives the condition that
@@ -188,9 +211,26 @@ impl<'g> Scope<'g> {
         let (rows, alpha) = self.rows("dirichlet", y, alpha)?;
         let parts = &y.0.dims[rows.dims.len()..];
         let total = rows.map(|y| y.sum(parts));
-        if total.expr.is_fixed()
-            && let Some((sum, _)) = self.violation(&total, (total.expr - 1.0).abs().lt(1e-6))?
+        // With real params, any one point shows whether the sum is free to vary.
+        let inputs =
+            self.graph.reachable([total.expr.id], |expr| !expr.is_fixed()).into_iter().filter(
+                |&id| matches!(self.graph.node(id), Node::Input(input) if input.levels.is_none()),
+            );
+        let somewhere = inputs.map(|id| (id, self.graph.constant(0.3).id));
+        let sample =
+            total.map(|sum| self.graph.expr(self.graph.substitute(&[sum.id], somewhere)[0]));
+        if sample.expr.is_fixed()
+            && let Some((sum, _)) =
+                self.violation(&sample, (sample.expr - 1.0).abs().ge(1e-6).is_zero())?
         {
+            if !total.expr.is_fixed() {
+                let free =
+                    Diagnostic::new("a value of `dirichlet` must sum to 1, but this need not");
+                return Err(free
+                    .at(y.1, "its sum varies")
+                    .help("declare it as in `param w[K] simplex`")
+                    .into());
+            }
             return Err(Diagnostic::new(format!(
                 "a value of `dirichlet` must sum to 1, not {sum}"
             ))

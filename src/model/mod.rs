@@ -26,7 +26,7 @@ use rustc_hash::FxHashMap;
 pub use source::ModelSource;
 
 use crate::error::{Diagnostic, Error, Sources, Span};
-use crate::symbolic::{Array, Cursor, Graph, Id, OutOfMemory};
+use crate::symbolic::{Array, Cursor, Graph, Id};
 
 /// A potential, a speed and the quantities to estimate, with their data.
 #[derive(Clone, Debug)]
@@ -180,10 +180,4 @@ pub(crate) fn entry_names<'a>(
         let indices: Vec<String> = cursor.iter().map(|(_, i)| (i + 1).to_string()).collect();
         if indices.is_empty() { name.to_owned() } else { format!("{name}[{}]", indices.join(",")) }
     })
-}
-
-impl From<OutOfMemory> for Diagnostic {
-    fn from(OutOfMemory { entries }: OutOfMemory) -> Self {
-        Self::new(format!("an array of {entries} entries needs more memory than can be had"))
-    }
 }

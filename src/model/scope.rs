@@ -65,6 +65,8 @@ pub(super) struct Scope<'g> {
     /// Every name that the model defines anywhere, to tell a name that comes too late from a typo.
     pub declared: FxHashMap<&'g str, Span>,
     pub definitions: Vec<Definition>,
+    /// The data that was text, and the number of its definition.
+    pub labelled: FxHashMap<Id, usize>,
     /// Loop variables and arguments, innermost last.
     pub locals: Vec<(&'g str, Value<'g>)>,
     /// Within a function, the names defined from here on are out of sight.
@@ -90,6 +92,7 @@ impl<'g> Scope<'g> {
             globals: FxHashMap::default(),
             declared: FxHashMap::default(),
             definitions: Vec::new(),
+            labelled: FxHashMap::default(),
             locals: Vec::new(),
             horizon: usize::MAX,
             loops: Axes::default(),

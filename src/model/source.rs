@@ -20,6 +20,8 @@ use crate::text::decode;
 /// even in UTF-16, and it ends the reading of an endless stream.
 const LONGEST_MODEL_FILE: u64 = 24 << 20;
 
+const DATA_EXTENSIONS: [&str; 3] = ["json", "csv", "tsv"];
+
 /// A model's text, with its data and any overrides.
 ///
 /// ```
@@ -51,6 +53,13 @@ impl ModelSource {
     /// stem serves for it.
     pub fn file(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
+        if path.extension().is_some_and(|found| DATA_EXTENSIONS.iter().any(|data| found == *data)) {
+            let data =
+                Diagnostic::new(format!("{} is a data file, and not a model", path.display()));
+            return Err(Error::input(
+                data.help("name the model's file, and pass this one by `--data`"),
+            ));
+        }
         let text = decode(&read(path, LONGEST_MODEL_FILE)?);
         Ok(Self { path: path.into(), text, on_disk: true, ..Self::text("") })
     }
@@ -111,8 +120,7 @@ impl ModelSource {
         let needs_data =
             statements.iter().any(|statement| matches!(statement.kind, StatementKind::Data { .. }));
         if self.data.is_empty() && self.on_disk && needs_data {
-            for path in ["json", "csv", "tsv"].map(|extension| self.path.with_extension(extension))
-            {
+            for path in DATA_EXTENSIONS.map(|extension| self.path.with_extension(extension)) {
                 if path.is_file() {
                     let bytes = read(&path, u64::MAX)?;
                     self.data.push((path, Arc::new(bytes)));

@@ -281,6 +281,7 @@ impl<'g> Builder<'g> {
     ) -> Lowered<()> {
         let Some(distribution) = Distribution::find(&name.text) else {
             let help = match closest(&name.text, distribution::names()) {
+                _ if name.text == "std_normal" => "write `normal(0, 1)`".to_owned(),
                 Some(near) => format!("did you mean `{near}`?"),
                 None => format!(
                     "write its potential with `U += …`, or use one of: {}",

@@ -5,7 +5,7 @@ use std::fmt::{self, Write};
 use serde_json::{Map, Value, json};
 use unicode_width::UnicodeWidthStr;
 
-use crate::check::{Checked, Condition, Existence, Finding, Verdict};
+use crate::check::{Checked, Condition, Existence, Finding};
 
 /// The column at which a condition's reason starts.
 const INDENT: usize = 30;
@@ -59,7 +59,7 @@ fn moments_table(estimates: &[Existence], f: &mut fmt::Formatter<'_>) -> fmt::Re
     writeln!(f, "{:width$}    {:9}variance", "Moments", "mean")?;
     for row in rows {
         let [mean, variance] = &row.moments;
-        let reason = if mean.verdict == Verdict::Fails { &mean.reason } else { &variance.reason };
+        let reason = row.reason();
         let padding = " ".repeat(width - row.name.width());
         writeln!(f, "  {}{padding}  {:9}{:10}{reason}", row.name, mean.verdict, variance.verdict)?;
     }

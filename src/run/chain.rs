@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::plan::Plan;
 use super::warmup::{Warmup, hand_over};
-use crate::estimate::{Point, Record};
+use crate::estimate::Record;
 use crate::sampler::{
     AnyProcess, Clock, Context, Evaluator, Event, Failure, Rng, Sink, Target, Tuning, Visit, Work,
 };
@@ -153,8 +153,8 @@ struct Recorder<'a> {
 }
 
 impl Sink for Recorder<'_> {
-    fn visit(&mut self, Visit { position, values, log_speed, duration, hold, step }: Visit<'_>) {
-        self.record.add(Point { position, values, duration, hold, log_speed, step });
+    fn visit(&mut self, visit: Visit<'_>) {
+        self.record.add(visit);
     }
 
     fn event(&mut self, event: Event<'_>) {

@@ -8,6 +8,7 @@ use std::time::Instant;
 use rand::SeedableRng;
 
 use super::chain::Chain;
+use super::combination::check_ranges;
 use super::compile::compile;
 use super::footprint::check_footprint;
 use super::plan::Plan;
@@ -54,11 +55,13 @@ impl<'m> Run<'m> {
     /// The run at its start. It moves only after [`Self::with_speed`].
     pub fn new(model: &'m Model, options: &Options) -> Result<Self, Error> {
         let began = Instant::now();
+        check_ranges(options)
+            .and_then(|()| check_footprint(model, options))
+            .map_err(Error::input)?;
         check_learnable(model, options)?;
         let preflight = before_run(model)?;
         let check = began.elapsed().as_secs_f64();
         let plan = Plan::admitted(model, &preflight, options)?;
-        check_footprint(model, &plan).map_err(Error::input)?;
         let mut run = Self::without_chains(model, preflight, plan)?;
         run.seconds.check = check;
         run.start_all()?;
@@ -155,7 +158,7 @@ impl<'m> Run<'m> {
     }
 
     pub(super) fn evaluator(&self) -> Result<Evaluator<'_>, Error> {
-        self.target.evaluator().map_err(|error| self.model.error(error.into()))
+        Ok(self.target.evaluator()?)
     }
 
     pub(super) fn threads(&self) -> usize {

@@ -1,14 +1,15 @@
 //! Refuses at once a run that would run out of memory later.
 
-use super::plan::Plan;
+use super::Options;
 use crate::error::Diagnostic;
 use crate::estimate::{Estimate, Record};
 use crate::memory::can_be_had;
 use crate::model::Model;
 
 /// The count is a low one, so that no run is refused which might have fitted.
-pub(super) fn check_footprint(model: &Model, plan: &Plan) -> Result<(), Diagnostic> {
-    let (chains, draws) = (plan.chain_numbers().len(), plan.options.draws.unwrap_or(0));
+pub(super) fn check_footprint(model: &Model, options: &Options) -> Result<(), Diagnostic> {
+    let chains = options.chains / options.shard.map_or(1, |shard| shard.count);
+    let draws = options.draws.unwrap_or(0);
     let (dimension, quantities) = (model.dimension, model.quantity_count());
     let bytes = chains as f64 * Record::least_bytes(dimension, quantities, draws)
         + quantities as f64 * (size_of::<Estimate>() + size_of::<String>()) as f64;

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use serde::{Deserialize, Serialize};
 
 use super::choice::choose;
-use super::combination::{check_combination, check_ranges};
+use super::combination::check_combination;
 use super::{Budget, Options};
 use crate::check::Preflight;
 use crate::dynamics::{Family, Sampler};
@@ -46,7 +46,6 @@ impl Plan {
         preflight: &Preflight,
         options: &Options,
     ) -> Result<Self, Diagnostic> {
-        check_ranges(options)?;
         let (sampler, reason) = match options.sampler {
             Some(sampler) => (sampler, None),
             None => {
@@ -110,18 +109,12 @@ impl Plan {
 
     pub fn programs(&self) -> Vec<Program> {
         let keeps_time = self.options.skeleton || matches!(self.options.budget, Budget::Time(_));
-        let may_be_local =
-            self.sampler == Sampler::Zigzag && self.options.refresh.unwrap_or(0.0) == 0.0;
-        let extras = [
-            keeps_time.then_some(Program::LogSpeed),
-            self.options.draws.map(|_| Program::Density),
-            (may_be_local && !self.options.subsample).then_some(Program::LocalBands),
-        ];
+        let extras =
+            [keeps_time.then_some(Program::LogSpeed), self.options.draws.map(|_| Program::Density)];
         [self.sampler, self.for_warmup().sampler]
             .into_iter()
             .filter(|_| !self.options.subsample)
-            .flat_map(AnyProcess::programs)
-            .copied()
+            .flat_map(|sampler| Program::needed(sampler, self.options.refresh))
             .chain(extras.into_iter().flatten())
             .collect()
     }

@@ -99,8 +99,7 @@ impl Run<'_> {
             shortfalls.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or((0, 0.0))
         };
         // The batches are cheap to read, and the draws are ranked only once they agree.
-        let batches =
-            precision(&self.records).into_iter().map(Estimate::from).zip(self.has_variance());
+        let batches = precision(&self.records).into_iter().zip(self.has_variance());
         let rough =
             worst(&mut batches.map(
                 |(estimate, has_variance)| if has_variance { self.need(&estimate) } else { 0.0 },

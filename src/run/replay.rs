@@ -9,7 +9,7 @@ use super::{Options, Plan, Run};
 use crate::dynamics::Family;
 use crate::error::Error;
 use crate::estimate::chain_shares;
-use crate::sampler::{Evaluator, Sink, Target, Visit};
+use crate::sampler::{Evaluator, Sink, Visit};
 
 /// The scalar operations that one picture may cost: about a second's worth.
 const EFFORT: f64 = 2e9;
@@ -116,12 +116,8 @@ impl Run<'_> {
         path.dedup();
         let options = Options { draws: Some(1), ..Options::default() };
         let target = compile(self.model, &Plan { options, ..self.plan.clone() })?;
-        let terrain = Terrain(self.evaluator_of(&target)?);
+        let terrain = Terrain(target.evaluator()?);
         Ok((path.len() > 1).then(|| draw(&path, terrain)))
-    }
-
-    fn evaluator_of<'t>(&self, target: &'t Target) -> Result<Evaluator<'t>, Error> {
-        target.evaluator().map_err(|error| self.model.error(error.into()))
     }
 
     fn replay(&self) -> Result<Vec<[f64; 2]>, Error> {
@@ -131,8 +127,7 @@ impl Run<'_> {
         }
         plan.options.skeleton = plan.sampler.family() == Family::Pdmp;
         let target = compile(self.model, &plan)?;
-        let (mut evaluator, mut chain) =
-            (self.evaluator_of(&target)?, self.new_chains([0])?.remove(0));
+        let (mut evaluator, mut chain) = (target.evaluator()?, self.new_chains([0])?.remove(0));
         let (mut record, mut events) = (self.new_record(), Vec::new());
         let failed = |failure| {
             let fault = diagnose(self.model, &failure, plan.options.transform.is_some());

@@ -82,8 +82,7 @@ impl Run<'_> {
         let is_over = |now| now >= end || monitor.is_impatient();
         let next = || queue.lock().ok()?.next().filter(|_| !is_over(Instant::now()));
         let work = || -> Result<(), Halt> {
-            let evaluator =
-                target.evaluator().map_err(|error| Halt::Other(Error::input(error.into())))?;
+            let evaluator = target.evaluator().map_err(|error| Halt::Other(error.into()))?;
             let mut worker = Worker { plan, quota, evaluator, events: Vec::new() };
             while let Some((index, (chain, record))) = next() {
                 let write = |rows: &[f64]| monitor.events(index, rows);

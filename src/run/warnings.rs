@@ -28,6 +28,9 @@ impl Warning {
     }
 }
 
+/// An ESS below this is too uncertain to be believed.
+const FEWEST_DRAWS: f64 = 100.0;
+
 /// A warning about some quantities: its code, which of them it is for, and its message around their names.
 type Rule = (&'static str, fn(&Estimate) -> bool, &'static str, &'static str);
 
@@ -58,7 +61,11 @@ const RULES: &[Rule] = &[
     ),
     (
         "short-run",
-        |estimate| estimate.doubt == Some(Doubt::FewBatches) && !estimate.chains_disagree,
+        |estimate| {
+            let is_scant =
+                estimate.doubt.is_none() && estimate.ess.is_some_and(|ess| ess < FEWEST_DRAWS);
+            (is_scant || estimate.doubt == Some(Doubt::FewBatches)) && !estimate.chains_disagree
+        },
         "the run is too short for a trustworthy error on",
         ". Run longer",
     ),
@@ -202,7 +209,7 @@ impl Run<'_> {
             (None, _) => "Use `--sampler zigzag`, which has no step size",
         };
         format!(
-            "the integrator diverged {divergences} times in {steps} steps, so a narrow part of the target may have been missed. {cure}; or, in a hierarchical model, write each effect as its scale times a standard normal"
+            "the integrator diverged in {divergences} of {steps} steps, so a narrow part of the target may have been missed. {cure}; or, in a hierarchical model, write each effect as its scale times a standard normal"
         )
     }
 

@@ -9,12 +9,12 @@ use super::process::Process;
 use super::tournament::Urn;
 use super::{Context, Failure, Profile, Program};
 use crate::dynamics::{Derivation, SparseTerms};
-use crate::jit::{Entries, JitError};
+use crate::jit::{Entries, JitError, Listing};
 use crate::model::Levels;
 use crate::numeric::special::sigmoid;
 
 /// The function g by which the locally balanced process turns a ratio of densities into a rate.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Balance {
@@ -52,7 +52,10 @@ pub(crate) struct Lattice {
 }
 
 impl Lattice {
-    pub(super) fn compile(derivation: &Derivation) -> Result<Self, JitError> {
+    pub(super) fn compile(
+        derivation: &Derivation,
+        listing: Option<Listing>,
+    ) -> Result<Self, JitError> {
         let (mut coordinates, mut moves) = (Vec::new(), 0);
         for (param, (array, levels)) in
             derivation.coordinates.iter().zip(&derivation.levels).enumerate()
@@ -65,7 +68,7 @@ impl Lattice {
         coordinates.push((0, moves));
         let compile = |terms: SparseTerms| {
             let arrays: Vec<_> = terms.arrays.iter().map(|array| vec![array.clone()]).collect();
-            Entries::compile(&derivation.graph, &arrays).map(|entries| (terms, entries))
+            Entries::compile(&derivation.graph, &arrays, listing).map(|entries| (terms, entries))
         };
         Ok(Self {
             levels: derivation.levels.clone(),

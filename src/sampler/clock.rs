@@ -10,7 +10,7 @@ use super::{Context, Event, Failure, Visit};
 use crate::numeric::quadrature::integrate;
 
 /// A way of estimating the target's means from the base process.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Estimator {
@@ -233,6 +233,8 @@ impl Context<'_, '_> {
         is_state: bool,
     ) -> Result<(), Failure> {
         let hold = if self.clock.jumps { self.exponential() } else { 1.0 };
+        let is_periodic = is_state && !self.clock.jumps && self.model.target.is_discrete();
+        let stay = if is_periodic { self.exponential() } else { 1.0 };
         let (clock, observation) = (&mut *self.clock, self.model.last_observation());
         if !observation.is_inside {
             return Err(Failure::Outside(position.to_vec()));
@@ -245,7 +247,7 @@ impl Context<'_, '_> {
         }
         let (values, log_speed, step) =
             (observation.values, observation.log_speed, self.model.work.steps);
-        self.sink.visit(Visit { position, values, log_speed, duration, hold, step });
+        self.sink.visit(Visit { position, values, log_speed, duration, hold, stay, step });
         Ok(())
     }
 

@@ -29,12 +29,20 @@ pub(crate) struct Tuning {
 }
 
 /// A point of the path, which stands for `duration` of base time and `duration·hold/s` of X's.
+#[derive(Clone, Copy)]
 pub(crate) struct Visit<'a> {
     pub position: &'a [f64],
+    /// The quantities there.
     pub values: &'a [f64],
     pub log_speed: f64,
+    /// 1 for a Markov chain.
     pub duration: f64,
+    /// An Exp(1) variate for the jump estimator, and otherwise 1.
     pub hold: f64,
+    /// A further Exp(1) factor for the draws alone, or 1. A walk on a lattice is periodic, and an
+    /// even grid on its mean holding times could see every second state only.
+    pub stay: f64,
+    /// The chain's work so far. It never falls, and may repeat or skip.
     pub step: u64,
 }
 

@@ -2,12 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Rows;
 use super::balanced::Lattice;
 use super::pdmp::LocalBands;
+use super::{AnyProcess, Rows};
 use crate::deadline;
-use crate::dynamics::{Derivation, Path};
-use crate::jit::{Entries, Function, JitError, Scratch};
+use crate::dynamics::{Derivation, Path, Sampler};
+use crate::jit::{Entries, Function, JitError, Listing, Scratch};
 use crate::symbolic::{Array, Axes, OutOfMemory, filled};
 
 /// A function that a sampler may ask to have compiled.
@@ -26,6 +26,15 @@ pub(crate) enum Program {
     LogSpeed,
     /// U, for the draws' `lp__`.
     Density,
+}
+
+impl Program {
+    /// Those that a sampler calls, at a refreshment rate that the user may have fixed.
+    pub fn needed(sampler: Sampler, refresh: Option<f64>) -> Vec<Self> {
+        let may_be_local = sampler == Sampler::Zigzag && refresh.unwrap_or(0.0) == 0.0;
+        let own = AnyProcess::programs(sampler).iter().copied();
+        own.chain(may_be_local.then_some(Self::LocalBands)).collect()
+    }
 }
 
 /// The compiled model, which all chains share.
@@ -61,9 +70,10 @@ impl Target {
         derivation: &Derivation,
         programs: &[Program],
         is_blind: bool,
+        listing: Option<Listing>,
     ) -> Result<Self, JitError> {
         let graph = &derivation.graph;
-        let compile = |outputs: &[&[Array]]| Function::compile(graph, &outputs.concat());
+        let compile = |outputs: &[&[Array]]| Function::listed(graph, &outputs.concat(), listing);
         let wanted = |program, outputs: &[Array]| {
             programs.contains(&program).then(|| compile(&[outputs])).transpose()
         };
@@ -75,7 +85,7 @@ impl Target {
             .find(|&path| programs.contains(&Program::Bands(path)));
         let local = programs
             .contains(&Program::LocalBands)
-            .then(|| LocalBands::compile(derivation))
+            .then(|| LocalBands::compile(derivation, listing))
             .transpose()?
             .flatten();
         let bands =
@@ -105,10 +115,14 @@ impl Target {
             local,
             lattice: programs
                 .contains(&Program::Lattice)
-                .then(|| Lattice::compile(derivation))
+                .then(|| Lattice::compile(derivation, listing))
                 .transpose()?,
             rows: None,
         })
+    }
+
+    pub(super) fn is_discrete(&self) -> bool {
+        self.lattice.is_some()
     }
 
     pub fn has_log_speed(&self) -> bool {
@@ -135,18 +149,27 @@ impl Target {
         self.local.is_some()
     }
 
-    fn functions(&self) -> impl Iterator<Item = &Function> {
-        let optional = [&self.potential, &self.force, &self.bands, &self.log_speed, &self.density];
-        let terms =
-            self.lattice.iter().flat_map(|lattice| &lattice.terms).map(|(_, entries)| entries);
-        let entries =
-            self.local.iter().map(|local| &local.entries).chain(terms).flat_map(Entries::functions);
-        let rows = self.rows.iter().map(|rows| &rows.changes);
-        [&self.gradient, &self.observe]
-            .into_iter()
-            .chain(optional.into_iter().flatten())
-            .chain(entries)
-            .chain(rows)
+    /// Every function, with what it computes.
+    pub fn functions(&self) -> impl Iterator<Item = (&'static str, &Function)> {
+        let whole = [
+            ("∇W, the refreshment rate and W", Some(&self.gradient)),
+            ("∇W", self.force.as_ref()),
+            ("W and the refreshment rate", self.potential.as_ref()),
+            ("the bands of ∇W over a window: middles, slopes and radii", self.bands.as_ref()),
+            ("log s and the quantities", Some(&self.observe)),
+            ("log s", self.log_speed.as_ref()),
+            ("U", self.density.as_ref()),
+            ("the changes in a row's gradient", self.rows.as_ref().map(|rows| &rows.changes)),
+        ];
+        let terms = self.lattice.as_ref().and_then(|lattice| lattice.terms.as_ref());
+        let by_entry = [
+            ("the band of one ∂ᵢW over a window", self.local.as_ref().map(|local| &local.entries)),
+            ("one term of W", terms.map(|(_, entries)| entries)),
+        ];
+        let by_entry = by_entry.into_iter().flat_map(|(title, entries)| {
+            entries.into_iter().flat_map(Entries::functions).map(move |function| (title, function))
+        });
+        whole.into_iter().filter_map(|(title, function)| Some((title, function?))).chain(by_entry)
     }
 
     /// The work of a gradient, in scalar operations.
@@ -184,7 +207,7 @@ impl Target {
         Ok(Evaluator {
             target: self,
             work: Work::default(),
-            scratch: Scratch::new(self.functions())?,
+            scratch: Scratch::new(self.functions().map(|(_, function)| function))?,
             gradient: filled(self.gradient.output_len(), 0.0)?,
             observation: filled(self.observe.output_len(), 0.0)?,
         })

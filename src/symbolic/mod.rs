@@ -1,7 +1,7 @@
 //! The expression graph, and the passes from graph to graph.
 //!
 //! A [`Node`] is a scalar formula over named axes, so that a sum over a million rows is one node.
-//! Nodes are simplified and deduplicated as they are built. All calculus lives here: [`gradient`]
+//! Nodes are simplified and deduplicated as they are built. [`gradient`]
 //! and [`enclose`] give ordinary expressions, which the back end compiles like any other.
 
 mod axis;

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::table::walk;
 use super::{Array, Axes, Axis, Cursor, Expr, Graph, Id, Node, entries, offsets, placed};
@@ -102,7 +102,7 @@ impl Lists {
 /// For each entry of `arrays`, end to end, the inputs that it reads; none unless all read few.
 pub(crate) fn dependencies(graph: &Graph, arrays: &[Array]) -> Option<Lists> {
     let order = graph.reachable(arrays.iter().map(|array| array.id), |expr| !expr.is_fixed());
-    if order.iter().any(|&id| is_dense(graph.expr(id))) {
+    if order.iter().any(|&id| is_dense(graph.expr(id))) || has_many_routes(graph, &order) {
         return None;
     }
     let mut reads = Reads::default();
@@ -134,6 +134,28 @@ fn is_dense(expr: Expr<'_>) -> bool {
         }
         _ => entries(&expr.axes()) > MOST_READS,
     }
+}
+
+/// One entry of an array is worked out once for each chain of gathers and sums that leads to it, and
+/// layers of those multiply.
+fn has_many_routes(graph: &Graph, order: &[Id]) -> bool {
+    let (mut routes, mut names) =
+        (FxHashMap::<Id, FxHashSet<usize>>::default(), FxHashMap::default());
+    let mut left = 2000 + 16 * order.len();
+    for expr in order.iter().rev().map(|&id| graph.expr(id)).filter(|expr| !expr.is_fixed()) {
+        let mut own = routes.remove(&expr.id).unwrap_or_else(|| [0].into_iter().collect());
+        let Some(rest) = left.checked_sub(own.len()) else { return true };
+        left = rest;
+        if matches!(expr.node(), Node::Gather(..) | Node::Scatter { .. } | Node::Reduce(..)) {
+            let extend = |route| {
+                let next = names.len() + 1;
+                *names.entry((route, expr.id)).or_insert(next)
+            };
+            own = own.into_iter().map(extend).collect();
+        }
+        expr.node().operands().iter().for_each(|&a| routes.entry(a).or_default().extend(&own));
+    }
+    false
 }
 
 /// The lists of the nodes that are not fixed, in the order of their axes.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::axis::{Axes, Axis, Cursor, entries, stride};
+use crate::error::{Diagnostic, Error};
 use crate::memory::may_fail;
 use crate::numeric::Interval;
 
@@ -10,6 +11,18 @@ use crate::numeric::Interval;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct OutOfMemory {
     pub entries: usize,
+}
+
+impl From<OutOfMemory> for Diagnostic {
+    fn from(OutOfMemory { entries }: OutOfMemory) -> Self {
+        Self::new(format!("an array of {entries} entries needs more memory than can be had"))
+    }
+}
+
+impl From<OutOfMemory> for Error {
+    fn from(error: OutOfMemory) -> Self {
+        Self::input(error.into())
+    }
 }
 
 /// `len` copies of `value`, or an error in place of the allocator's abort.

@@ -1,8 +1,5 @@
 //! `s = auto`: what it finds, what it leaves alone, and that a seed gives one answer.
 
-use std::path::Path;
-use std::process::Command;
-
 use serde_json::Value;
 use tachy::{Budget, ModelSource, Options, Sampler};
 
@@ -102,19 +99,11 @@ fn what_depends_on_the_speed_is_refused() {
     assert!(refusal(SIX_SIGMA, &steps(10).base_log_mass(0.0)).contains("--base-log-mass"));
 }
 
-/// The output of the command, in a folder. Its arguments are split at spaces.
-fn tachy(folder: &Path, arguments: &str) -> String {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_tachy"));
-    let output = command.current_dir(folder).args(arguments.split(' ')).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
-}
-
 #[test]
 fn a_seed_gives_one_answer_however_it_is_run() {
     let folder = tempfile::tempdir().unwrap();
     let write = |name: &str, text: &str| std::fs::write(folder.path().join(name), text).unwrap();
-    let text = |arguments: &str| tachy(folder.path(), arguments);
+    let text = |arguments: &str| crate::tachy(&folder, arguments).success();
     let json = |arguments: &str| -> Value {
         serde_json::from_str(&text(&format!("{arguments} --json"))).unwrap()
     };

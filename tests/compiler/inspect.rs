@@ -1,9 +1,9 @@
 //! `tachy inspect`: the text of each sampler, and the values of the compiled code.
 
-use std::process::{Command, Output};
-
 use serde_json::{Value, json};
 use tachy::{Model, ModelSource, Sampler};
+
+use crate::{Outcome, folder_with, tachy};
 
 const REAL_SAMPLERS: &str = "zigzag bps coordinate boomerang forward rhmc hamiltonian-zigzag nuts \
     overdamped underdamped metropolis-zigzag metropolis-bps mala barker random-walk";
@@ -11,18 +11,12 @@ const REAL_SAMPLERS: &str = "zigzag bps coordinate boomerang forward rhmc hamilt
 /// At (1, 2): s = 6, ∇log s = (1/3, 2/3) and ∇W = (2/3, 4/3).
 const GAUSSIAN: &str = "param x[2]\nU = dot(x, x) / 2\ns = 1 + dot(x, x)";
 
-fn inspect(model: &str, flags: &str) -> Output {
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("model.tachy"), model).unwrap();
-    let mut command = Command::new(env!("CARGO_BIN_EXE_tachy"));
-    command.current_dir(&folder).args(["inspect", "model.tachy"]).args(flags.split_whitespace());
-    command.output().unwrap()
+fn inspect(model: &str, flags: &str) -> Outcome {
+    tachy(folder_with(model), &format!("inspect m.tachy {flags}"))
 }
 
 fn text(model: &str, flags: &str) -> String {
-    let output = inspect(model, flags);
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
+    inspect(model, flags).success()
 }
 
 fn values(model: &str, flags: &str) -> Value {
@@ -117,12 +111,7 @@ fn wrong_flags_are_explained() {
         (discrete, "--at 0.5", "no value of `k`"),
     ];
     for (model, flags, expected) in cases {
-        let output = inspect(model, flags);
-        let message = String::from_utf8_lossy(&output.stderr);
-        assert!(
-            output.status.code() == Some(2) && message.contains(expected),
-            "{flags}: {message}"
-        );
+        inspect(model, flags).assert_refused(2, expected);
     }
 }
 
@@ -130,7 +119,7 @@ fn wrong_flags_are_explained() {
 fn code_is_listed_with_bands_only_for_a_pdmp() {
     let functions =
         |flags| text(GAUSSIAN, flags).lines().filter(|line| line.starts_with("function")).count();
-    assert_eq!([functions("--emit clif"), functions("--emit clif --sampler mala")], [2, 1]);
+    assert_eq!([functions("--emit clif"), functions("--emit clif --sampler mala")], [3, 2]);
     assert!(text(GAUSSIAN, "--emit asm").contains("ret"));
 }
 

@@ -1,6 +1,7 @@
 //! Models that are very large, very deep or hopeless: an answer or a message, and never a hang.
 
 use tachy::Sampler::{Rhmc, Zigzag};
+use tachy::{Budget, Options};
 
 use crate::{assert_agrees, folder_with, load, run, steps, tachy};
 
@@ -32,17 +33,35 @@ fn shared_parts_are_worked_out_once() {
         .for_each(|sampler| assert_agrees(&run(&model, &steps(sampler, 3000)), "f", 1.0, 0.05));
 }
 
+/// The map has a fixed point, so the last of the chain hardly depends on x; but its bands grow
+/// exponentially.
+#[test]
+fn the_default_sampler_needs_no_bounds_on_a_tangled_formula() {
+    let lets: String = (0..60)
+        .map(|k| format!("let a{} = sin(a{k}) * cos(a{k}) + a{k} / 4 + 1\n", k + 1))
+        .collect();
+    let model = load(&format!("param x\nlet a0 = x\n{lets}U = x^2 / 2 + a60\nestimate f = x^2"));
+    let results = run(&model, &Options::default().budget(Budget::Steps(5000)).seed(1));
+    assert_agrees(&results, "f", 1.0, 0.05);
+}
+
 #[test]
 fn a_limit_is_named() {
+    let doubling: String = (0..60).map(|k| format!("fn f{}(z) = f{k}(f{k}(z))\n", k + 1)).collect();
     let cases = [
         (format!("param x\nU = x^2\n#{}", "-".repeat(10 << 20)), "10 MB"),
         (format!("param x\nU = {}x{}", "(".repeat(300), ")".repeat(300)), "256"),
         ("param x[1000001]".to_owned(), "10^6"),
         ("param x\nU = sum(x * i for i in 1..2e9)".to_owned(), "10^9"),
+        (format!("param x[{}]", ["1"; 300].join(", ")), "256"),
+        (
+            format!("fn f({}) = 1", Vec::from_iter((0..300).map(|k| format!("a{k}"))).join(", ")),
+            "256",
+        ),
+        (format!("param x\nfn f0(z) = sin(z)\n{doubling}U = f60(x)"), "operations"),
     ];
     for (text, limit) in cases {
-        let outcome = tachy(folder_with(&text), "run m.tachy");
-        assert!(outcome.code == 2 && outcome.err.contains(limit), "{limit}: {}", outcome.err);
+        tachy(folder_with(&text), "run m.tachy").assert_refused(2, limit);
     }
 }
 

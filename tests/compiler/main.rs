@@ -1,12 +1,18 @@
 //! The compiler end to end, through the library and the command line.
 
+mod auto;
 mod command_line;
 mod errors;
 mod exactness;
 mod experiments;
+mod inspect;
 mod limits;
+mod report;
+mod samplers;
 mod skeleton;
+mod snapshot;
 mod structure;
+mod warnings;
 
 use std::path::Path;
 use std::process::Command;
@@ -54,10 +60,28 @@ struct Outcome {
     err: String,
 }
 
+impl Outcome {
+    #[track_caller]
+    fn success(self) -> String {
+        assert_eq!(self.code, 0, "{}", self.err);
+        self.out
+    }
+
+    #[track_caller]
+    fn assert_refused(&self, code: i32, cause: &str) {
+        assert!(
+            self.code == code && self.err.contains(cause),
+            "{cause}: {}, {}",
+            self.code,
+            self.err
+        );
+    }
+}
+
 /// The command, in a folder. Its arguments are split at spaces.
 fn tachy(folder: impl AsRef<Path>, arguments: &str) -> Outcome {
     let mut command = Command::new(env!("CARGO_BIN_EXE_tachy"));
-    let output = command.current_dir(&folder).args(arguments.split(' ')).output().unwrap();
+    let output = command.current_dir(&folder).args(arguments.split_whitespace()).output().unwrap();
     let [out, err] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
     Outcome {
         code: output.status.code().unwrap_or_else(|| panic!("it was killed: {err}")),

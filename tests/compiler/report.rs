@@ -1,12 +1,12 @@
 //! `tachy compare` and `tachy report`.
 
-use std::process::{Command, Output};
-
 use serde_json::Value;
 use tempfile::TempDir;
 
-const TWO_MODES: &str = include_str!("../examples/two_modes.tachy");
-const RARE_EVENT: &str = include_str!("../examples/rare_event.tachy");
+use crate::{folder_with, tachy};
+
+const TWO_MODES: &str = include_str!("../../examples/two_modes.tachy");
+const RARE_EVENT: &str = include_str!("../../examples/rare_event.tachy");
 const GAUSSIAN: &str = "const m = [0, 0]\nparam x[2]\nU = dot(x - m, x - m) / 2";
 
 /// A folder with a model in it.
@@ -14,9 +14,7 @@ struct Desk(TempDir);
 
 impl Desk {
     fn new(model: &str) -> Self {
-        let desk = Self(tempfile::tempdir().unwrap());
-        desk.write("m.tachy", model);
-        desk
+        Self(folder_with(model))
     }
 
     fn write(&self, name: &str, text: &str) {
@@ -27,21 +25,12 @@ impl Desk {
         std::fs::read_to_string(self.0.path().join(name)).unwrap()
     }
 
-    fn tachy(&self, words: &str) -> Output {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_tachy"));
-        command.current_dir(&self.0).args(words.split_whitespace()).output().unwrap()
-    }
-
     fn succeeds(&self, words: &str) -> String {
-        let output = self.tachy(words);
-        assert!(output.status.success(), "{words}: {}", String::from_utf8_lossy(&output.stderr));
-        String::from_utf8(output.stdout).unwrap()
+        tachy(&self.0, words).success()
     }
 
     fn refuses(&self, words: &str, code: i32, cause: &str) {
-        let output = self.tachy(words);
-        let message = String::from_utf8_lossy(&output.stderr);
-        assert!(output.status.code() == Some(code) && message.contains(cause), "{message}");
+        tachy(&self.0, words).assert_refused(code, cause);
     }
 
     fn compare(&self, flags: &str) -> Value {
@@ -210,7 +199,7 @@ fn odd_quantities_and_large_runs_give_a_small_page() {
     assert!(page.contains("16 of 1000 quantities"));
     let page = Desk::new(GAUSSIAN).page("--steps 50 --warmup 0 --chains 500 --draws 1");
     assert!(page.contains("first 4 chains"));
-    let page = Desk::new(include_str!("../examples/ising.tachy")).page("--steps 500 --draws 1");
+    let page = Desk::new(include_str!("../../examples/ising.tachy")).page("--steps 500 --draws 1");
     assert!(!figures(&page, "marginal").is_empty() && figures(&page, "path").is_empty());
 }
 

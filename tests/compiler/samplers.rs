@@ -5,7 +5,9 @@ use std::f64::consts::{PI, TAU};
 use serde_json::Value;
 use tachy::Estimator::{Jump, Path, Reweight};
 use tachy::Sampler::{self, *};
-use tachy::{Budget, ErrorKind, Model, ModelSource, Options, Results, Transform};
+use tachy::{Budget, ErrorKind, Model, Options, Results, Transform};
+
+use crate::load;
 
 const PDMPS: &[Sampler] = &[Zigzag, Bps, Coordinate, Boomerang, Forward];
 const DIFFUSIONS: &[Sampler] = &[Overdamped, Underdamped];
@@ -43,10 +45,6 @@ fn skewed_answers() -> Vec<(&'static str, f64)> {
 
 fn log_z() -> f64 {
     (TAU.sqrt() / 12.0).ln()
-}
-
-fn load(text: &str) -> Model {
-    ModelSource::text(text).load().unwrap()
 }
 
 fn options() -> Options {

@@ -1,21 +1,18 @@
 //! `tachy snapshot`, and the snapshots of the examples.
 
 use std::fs;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::Path;
 
 use tempfile::TempDir;
+
+use crate::{Outcome, folder_with, tachy};
 
 const MODEL: &str = "const a = 0.3\nparam x[2]\nU = 1.5 * log(1 + dot(x, x))\ns = exp(a * U)\n";
 
 /// The exit code, and all that was printed.
-fn snapshot<'a>(folder: &Path, arguments: impl IntoIterator<Item = &'a str>) -> (i32, String) {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_tachy"));
-    let output = command.current_dir(folder).arg("snapshot").args(arguments).output().unwrap();
-    (
-        output.status.code().unwrap(),
-        String::from_utf8([output.stdout, output.stderr].concat()).unwrap(),
-    )
+fn snapshot(folder: &Path, arguments: &str) -> (i32, String) {
+    let Outcome { code, out, err } = tachy(folder, &format!("snapshot {arguments}"));
+    (code, out + &err)
 }
 
 /// A folder with `MODEL` as m.tachy.
@@ -23,9 +20,7 @@ struct Project(TempDir);
 
 impl Project {
     fn new() -> Self {
-        let project = Self(tempfile::tempdir().unwrap());
-        project.write("m.tachy", MODEL);
-        project
+        Self(folder_with(MODEL))
     }
 
     fn write(&self, name: &str, text: &str) {
@@ -38,17 +33,17 @@ impl Project {
 
     #[track_caller]
     fn expect(&self, arguments: &str, code: i32, says: &[&str]) {
-        let (found, text) = snapshot(self.0.path(), arguments.split(' '));
+        let (found, text) = snapshot(self.0.path(), arguments);
         assert!(found == code && says.iter().all(|words| text.contains(words)), "{found}: {text}");
     }
 }
 
 fn assert_all_match(folder: &str, least: usize) {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join(folder);
-    let mut models: Vec<PathBuf> =
-        fs::read_dir(&folder).unwrap().map(|file| file.unwrap().path()).collect();
-    models.retain(|path| path.extension().is_some_and(|extension| extension == "tachy"));
-    let (code, text) = snapshot(&folder, models.iter().map(|path| path.to_str().unwrap()));
+    let names = fs::read_dir(&folder).unwrap().map(|file| file.unwrap().file_name());
+    let mut models: Vec<String> = names.map(|name| name.into_string().unwrap()).collect();
+    models.retain(|name| name.ends_with(".tachy"));
+    let (code, text) = snapshot(&folder, &models.join(" "));
     assert!(code == 0 && text.matches("matches").count() >= least, "{text}");
 }
 
@@ -60,7 +55,7 @@ fn the_examples_match_their_snapshots() {
 /// These files are never updated: a change that they notice needs a new version of the format.
 #[test]
 fn stored_snapshots_of_version_1_still_match() {
-    assert_all_match("tests/stored/snapshot_1", 1);
+    assert_all_match("tests/compiler/stored/snapshot_1", 1);
 }
 
 #[test]

@@ -31,7 +31,7 @@ fn sufficient_statistics_change_neither_value_nor_gradient() {
         let folder = folder_with(&format!(
             "{data}\nparam a[3]\nparam b\nparam sigma > 0\nlet r = y - a[g] - exp(b) * z\n{residual} ~ normal(0, sigma)"
         ));
-        tachy(&folder, &format!("inspect m.tachy --sampler rhmc {emit}")).out
+        tachy(&folder, &format!("inspect m.tachy --sampler rhmc {emit}")).success()
     };
     let [collapsed, plain] = ["r", "abs(r) + 1e-300"]
         .map(|residual| json(&at(residual, 5000, "--at=0.1,0.2,0.3,1.0986,0.5 --json")));
@@ -48,6 +48,71 @@ fn sufficient_statistics_change_neither_value_nor_gradient() {
         assert!((a - b).abs() < 1e-7 * b.abs(), "{a} for {b}");
     }
     assert!(!at("r", 5000, "--emit clif").contains("call"), "no loop over the rows should be left");
+    assert!(at("abs(r) + 1e-300", 5000, "--emit clif").contains("call"));
+}
+
+#[test]
+fn an_entry_that_no_row_reads_may_be_undefined() {
+    let model =
+        format!("{ROWS}\nparam b[3]\nparam c\nlet a = sqrt(b)\nz ~ normal(a[g] + c * z^2, 1)");
+    let at = |b3: f64| {
+        let command = format!("inspect m.tachy --at 1,1,{b3},0 --json");
+        json(&tachy(folder_with(&model), &command).success())["U"].as_f64().unwrap()
+    };
+    assert_eq!(at(-1.0), at(1.0));
+}
+
+#[test]
+fn written_out_terms_agree_with_a_generator_and_compile_to_a_loop() {
+    let terms = [
+        "(x[@] - # / 7)^2",
+        "(-log(# + x[@]^2) * x[1] + cos(# * x[2])^3)",
+        "(if x[@] > # / 100 then sqrt(x[@] - # / 100) else # * exp(x[3]))",
+    ];
+    let numbers = |model: String| {
+        let text =
+            tachy(folder_with(&model), "inspect m.tachy --at 0.313,-0.4,1.7 --json").success();
+        let at = json(&text);
+        let all = at["grad_U"].as_array().unwrap().iter().chain([&at["U"]]);
+        all.map(|x| x.as_f64().unwrap()).collect::<Vec<_>>()
+    };
+    for term in terms {
+        let written = |count: usize| -> Vec<String> {
+            let one =
+                |k: usize| term.replace('@', &(k % 3 + 1).to_string()).replace('#', &k.to_string());
+            (1..=count).map(one).collect()
+        };
+        let generator = term.replace('@', "mod(k, 3) + 1").replace('#', "k") + " for k in 1..200";
+        let pairs = [
+            (written(200).join(" + "), format!("sum({generator})")),
+            (format!("0 - {}", written(200).join(" - ")), format!("-sum({generator})")),
+            (
+                format!("logsumexp([{}] / 99)", written(200).join(", ")),
+                format!("logsumexp([{generator}] / 99)"),
+            ),
+        ];
+        for (long, short) in pairs {
+            let [found, expected] = [long, short].map(|u| numbers(format!("param x[3]\nU = {u}")));
+            for (a, b) in found.iter().zip(expected) {
+                assert!((a - b).abs() < 1e-9 * (1.0 + b.abs()), "{a} for {b}: {term}");
+            }
+        }
+        let lines = |count: usize| {
+            let model = format!("param x[3]\nU = {}", written(count).join(" + "));
+            tachy(folder_with(&model), "inspect m.tachy --emit clif").success().lines().count()
+        };
+        assert!(lines(3000) < 2 * lines(300), "{term}");
+    }
+}
+
+#[test]
+fn layers_of_gathers_are_not_written_out_entry_by_entry() {
+    let layers: String =
+        (0..24).map(|j| format!("let a{} = tanh(a{j}[p] + a{j}[q]) / 2\n", j + 1)).collect();
+    let ring = "const p = [mod(i, 400) + 1 for i in 1..400]\nconst q = [mod(i + 398, 400) + 1 for i in 1..400]";
+    let model = format!("{ring}\nparam a0[400] in {{-1, 1}}\n{layers}U = sum(a24^2)");
+    let code = tachy(folder_with(&model), "inspect m.tachy --emit clif").success();
+    assert!(!code.contains("one term of W"));
 }
 
 const ROWS: &str =

@@ -1,4 +1,4 @@
-//! Full disks, damaged files and folders that are taken.
+//! Full disks, scarce memory, damaged files and folders that are taken.
 
 use std::fs;
 
@@ -104,4 +104,24 @@ fn a_folder_has_one_writer_and_is_never_overwritten() {
         scratch.refuses(&format!("resume {folder}"), "holds no run");
     }
     assert!(!scratch.path("lock").exists() && !scratch.path("merged").exists());
+}
+
+#[test]
+fn too_little_memory_is_an_error() {
+    let scratch = Scratch::new();
+    let long = format!("param x\nU = x^2{}", "+x".repeat(4_000_000));
+    let cases = [
+        ("param x\nU = sum((x - i)^4 for i in 1..1e9)", ""),
+        ("param x\nU = x^2\nestimate many = [i * x for i in 1..1e7]", ""),
+        ("param x\nU = x^2", "--draws 1e12 --out never"),
+        ("param x[100]\nU = dot(x, x)", "--chains 1e6"),
+        (&long, ""),
+    ];
+    for (model, flags) in cases {
+        fs::write(scratch.path("large.tachy"), model).unwrap();
+        let ended =
+            scratch.start_after("ulimit -v 400000", &format!("run large.tachy {flags}")).wait();
+        assert!(ended.code == Some(2) && ended.stderr.contains("more memory than"), "{ended:?}");
+    }
+    assert!(!scratch.path("never").exists());
 }

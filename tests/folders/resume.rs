@@ -102,6 +102,40 @@ fn an_endless_warm_up_is_checkpointed_and_can_be_stopped() {
     }
 }
 
+/// A trajectory here has the most leapfrog steps allowed, and each passes over a million rows.
+#[test]
+fn a_step_that_is_very_long_is_given_up() {
+    let scratch = Scratch::new();
+    let model = "param x\nU = x^2 + sum(cos(x * i) for i in 1..1e6) / 1e15";
+    fs::write(scratch.path("slow.tachy"), model).unwrap();
+    let flags = "--sampler nuts --step-size 1e-12 --warmup 0 --steps 1e9 --chains 1";
+    let running = scratch.start(&format!("run slow.tachy {flags} --out slow --json"));
+    scratch.wait_for("slow/checkpoint.bin", 0);
+    let checkpoint = || fs::read(scratch.path("slow/checkpoint.bin")).unwrap();
+    let first = checkpoint();
+    sleep(Duration::from_millis(100));
+    let ended = running.stop("INT");
+    assert_eq!((ended.code, &ended.json()["work"]["steps"]), (Some(130), &0.into()));
+    assert!(checkpoint() == first, "a step that was left half done must not be saved");
+}
+
+#[test]
+fn a_run_that_is_still_learning_its_speed_resumes() {
+    let (scratch, run) = (Scratch::new(), "run model.tachy --speed auto --seed 5 --steps 2000");
+    scratch.succeeds(&format!("{run} --out whole"));
+    for signal in ["INT", "KILL"] {
+        let running = scratch.start(&format!("{run} --out {signal} --json"));
+        scratch.wait_for(&format!("{signal}/run.bin"), 0);
+        running.stop(signal);
+        scratch.succeeds(&format!("resume {signal}"));
+        scratch.assert_same("whole", signal);
+    }
+    // A scheduler's restart finds the speed that was learnt.
+    let shard = format!("{run} --shard 1/2 --out parts");
+    scratch.succeeds(&shard);
+    assert!(scratch.succeeds(&shard).stderr.contains("resuming"));
+}
+
 #[test]
 fn an_extended_run_is_the_run_of_that_many_steps() {
     let scratch = Scratch::new();

@@ -204,16 +204,12 @@ impl Tape {
         summands
     }
 
-    /// For each slot, whether `roots` are made of it. The search does not look into `opaque`.
-    pub fn beneath(
-        &self,
-        roots: impl IntoIterator<Item = Slot>,
-        opaque: Option<Slot>,
-    ) -> Vec<bool> {
+    /// For each slot, whether `roots` are made of it.
+    pub fn beneath(&self, roots: impl IntoIterator<Item = Slot>) -> Vec<bool> {
         let mut reached = vec![false; self.ops.len()];
         roots.into_iter().for_each(|root| reached[root as usize] = true);
         for (slot, op) in self.ops.iter().enumerate().rev() {
-            if reached[slot] && Some(slot as Slot) != opaque {
+            if reached[slot] {
                 op.operands().for_each(|operand| reached[operand as usize] = true);
             }
         }
@@ -284,5 +280,15 @@ fn slopes(op: Binary, a: f64, b: f64, y: f64) -> [f64; 2] {
         Binary::Min | Binary::Max => [f64::from(y == a), f64::from(y != a)],
         Binary::LogAddExp => [libm::exp(a - y), libm::exp(b - y)],
         Binary::Less | Binary::LessOrEqual | Binary::Equal => [0.0; 2],
+    }
+}
+
+#[cfg(test)]
+#[test]
+fn each_slope_is_that_of_its_function() {
+    let (x, h) = (0.7, 1e-6);
+    for op in Unary::ALL.into_iter().filter(|&op| !slope(op, x, 1.0).is_nan()) {
+        let difference = (op.apply(x + h) - op.apply(x - h)) / (2.0 * h);
+        assert!((slope(op, x, op.apply(x)) - difference).abs() < 1e-8, "{op:?}");
     }
 }

@@ -98,7 +98,7 @@ fn the_mean_speed_is_covered_with_durations_and_holds() {
         for (z, step) in autoregression(0.5, seed).take(n).zip(0..) {
             let [a, b, duration] = [(); 3].map(|()| noise.next().unwrap());
             let log_speed = 1e4 + z * z / 2.0;
-            record.add(super::Point { duration, hold: a + b, ..point(&[], log_speed, step / 3) });
+            record.add(super::Visit { duration, hold: a + b, ..point(&[], log_speed, step / 3) });
         }
         record
     };

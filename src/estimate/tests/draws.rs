@@ -1,7 +1,8 @@
 //! Draws are equally weighted, in order, and as distinct as the path allows.
 
-use super::super::{Point, Record};
+use super::super::Record;
 use super::{assert_close, autoregression, estimate, even, point, weighted};
+use crate::sampler::Visit;
 
 fn drawn(record: &Record, n: usize) -> Vec<f64> {
     record.draws(n).map(|position| position[0]).collect()
@@ -11,7 +12,7 @@ fn drawn(record: &Record, n: usize) -> Vec<f64> {
 fn counting(draws: usize, points: u32) -> Record {
     let mut record = Record::new(1, 1, draws);
     for t in 0..points {
-        record.add(Point { duration: 0.1, ..point(&[t.into()], 3.7, t.into()) });
+        record.add(Visit { duration: 0.1, ..point(&[t.into()], 3.7, t.into()) });
     }
     record
 }

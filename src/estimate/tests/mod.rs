@@ -9,7 +9,8 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{Estimate, Point, Record, summarise};
+use super::{Estimate, Record, summarise};
+use crate::sampler::Visit;
 
 /// A stationary Gaussian AR(1) series of unit variance.
 fn autoregression(rho: f64, seed: u64) -> impl Iterator<Item = f64> {
@@ -22,8 +23,8 @@ fn autoregression(rho: f64, seed: u64) -> impl Iterator<Item = f64> {
 }
 
 /// A step of a Markov chain whose quantities are its coordinates.
-fn point(values: &[f64], log_speed: f64, step: u64) -> Point<'_> {
-    Point { position: values, values, duration: 1.0, hold: 1.0, log_speed, step }
+fn point(values: &[f64], log_speed: f64, step: u64) -> Visit<'_> {
+    Visit { position: values, values, duration: 1.0, hold: 1.0, stay: 1.0, log_speed, step }
 }
 
 /// The record of a Markov chain in one dimension, from its values and log speeds.

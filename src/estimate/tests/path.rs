@@ -1,7 +1,8 @@
 //! Means over the whole path: their exact values, their invariances and their edge cases.
 
-use super::super::{Point, Record, Undefined, precision, running, summarise};
+use super::super::{Record, Undefined, precision, running, summarise};
 use super::{assert_close, autoregression, estimate, estimates, even, point, weighted};
+use crate::sampler::Visit;
 
 fn series(seed: u64) -> impl Iterator<Item = f64> {
     autoregression(0.5, seed).take(5000)
@@ -140,7 +141,7 @@ fn a_stored_record_continues_to_the_same_bits() {
             resumed = serde_json::from_str(&serde_json::to_string(&resumed).unwrap()).unwrap();
         }
         resumed.add(point(&[x], x, step));
-        resumed.add(Point { duration: 0.0, ..point(&[f64::NAN], 0.0, step) });
+        resumed.add(Visit { duration: 0.0, ..point(&[f64::NAN], 0.0, step) });
     }
     let unbroken = |draws| [weighted(draws, series(1).map(|x| (x, x)))];
     assert_eq!(estimate(&[resumed]), estimate(&unbroken(100)));

@@ -254,7 +254,11 @@ fn code_does_not_grow_with_the_data() {
         ));
         let derivation = Derivation::folded(&model, None).unwrap();
         let outputs = derivation.bands(&derivation.base.gradient, Path::Straight).concat();
-        Function::listing(&derivation.graph, &outputs, Listing::Clif).unwrap().lines().count()
+        Function::listed(&derivation.graph, &outputs, Some(Listing::Clif))
+            .unwrap()
+            .listing
+            .lines()
+            .count()
     };
     assert_eq!(lines(1_000), lines(1_000_000));
 }

@@ -3,10 +3,11 @@
 use serde_json::{Map, Value, json};
 
 use super::Inspection;
-use crate::dynamics::{Derivation, Family, Path, Sampler};
+use crate::dynamics::{Derivation, Sampler};
 use crate::error::{Diagnostic, Error};
-use crate::jit::{Function, JitError, Listing};
+use crate::jit::{Function, Listing};
 use crate::model::{Levels, entry_names};
+use crate::sampler::{Program, Target};
 use crate::symbolic::Array;
 use crate::text::quote;
 
@@ -25,11 +26,11 @@ impl Inspection<'_> {
     /// The dynamics at a position and a velocity, which is all ones unless it is given.
     pub fn values(&self, position: &[f64], velocity: Option<&[f64]>) -> Result<Values, Error> {
         let input = self.input(position, velocity)?;
-        let derivation = self.folded()?;
+        let derivation = Derivation::collapsed(self.model, self.transform)?;
         let outputs = self.outputs(&derivation);
         let arrays: Vec<Array> = outputs.iter().flat_map(|(_, arrays)| arrays.clone()).collect();
-        let function = Function::compile(&derivation.graph, &arrays).map_err(failure)?;
-        let mut numbers = function.evaluate(&input).map_err(failure)?.into_iter().map(|x| x + 0.0);
+        let function = Function::compile(&derivation.graph, &arrays)?;
+        let mut numbers = function.evaluate(&input)?.into_iter().map(|x| x + 0.0);
         let field = |(name, arrays): (&'static str, Vec<Array>)| {
             let list: Vec<f64> =
                 numbers.by_ref().take(arrays.iter().map(Array::entries).sum()).collect();
@@ -39,30 +40,16 @@ impl Inspection<'_> {
         Ok(Values { sampler: self.sampler, fields: outputs.into_iter().map(field).collect() })
     }
 
-    /// The code for W, log s and ∇W, and for a PDMP that of the bands which bound its rates.
+    /// The code of the functions that a run of the sampler calls.
     pub fn code(&self, listing: Listing) -> Result<String, Error> {
-        let derivation = self.folded()?;
-        let slopes = &derivation.base.gradient;
-        let values = [derivation.base.value, derivation.log_speed.value].map(Array::scalar);
-        let mut functions = match self.sampler {
-            Sampler::LocallyBalanced | Sampler::RandomWalk => vec![("W and log s", values.into())],
-            _ => vec![("W, log s and ∇W", [&values[..], slopes].concat())],
+        let derivation = Derivation::collapsed(self.model, self.transform)?;
+        let programs = Program::needed(self.sampler, self.refresh);
+        let is_blind = self.sampler.needs_continuity();
+        let target = Target::compile(&derivation, &programs, is_blind, Some(listing))?;
+        let text = |(title, function): (&str, &Function)| {
+            format!("; {title}\n{}\n", function.listing.trim_end())
         };
-        if self.sampler.family() == Family::Pdmp {
-            let path =
-                if self.sampler == Sampler::Boomerang { Path::Curved } else { Path::Straight };
-            let title = "the bands of ∇W over a window: middles, slopes and radii";
-            functions.push((title, derivation.bands(slopes, path).concat()));
-        }
-        let text = |(title, outputs): (&str, Vec<Array>)| {
-            let code = Function::listing(&derivation.graph, &outputs, listing).map_err(failure)?;
-            Ok(format!("; {title}\n{}\n", code.trim_end()))
-        };
-        Ok(functions.into_iter().map(text).collect::<Result<Vec<_>, Error>>()?.join("\n"))
-    }
-
-    fn folded(&self) -> Result<Derivation, Error> {
-        Derivation::collapsed(self.model, self.transform).map_err(failure)
+        Ok(target.functions().map(text).collect::<Vec<_>>().join("\n"))
     }
 
     fn outputs(&self, derivation: &Derivation) -> Vec<(&'static str, Vec<Array>)> {
@@ -151,12 +138,5 @@ impl Values {
             }
         };
         self.fields.iter().map(line).collect()
-    }
-}
-
-fn failure(error: impl Into<JitError>) -> Error {
-    match error.into() {
-        error @ JitError::Memory(_) => Error::input(Diagnostic::new(error.to_string())),
-        error @ JitError::Backend(_) => Error::failed(Diagnostic::new(error.to_string())),
     }
 }

@@ -2,8 +2,6 @@
 //!
 //! The text is a stored format. The version goes up whenever the same model would read differently.
 
-use clap::ValueEnum;
-
 use crate::dynamics::{Sampler, Transform};
 
 pub(crate) const VERSION: u32 = 1;
@@ -21,11 +19,10 @@ pub(crate) struct Options {
 
 impl Options {
     pub(super) fn header(&self) -> Vec<String> {
-        let transform = self.transform.and_then(|transform| transform.to_possible_value());
         let mut lines = vec![format!("{TITLE}{VERSION}")];
         lines.extend(self.sampler.map(|sampler| format!("sampler: {sampler}")));
         lines.extend(self.refresh.map(|rate| format!("refresh: {rate:?}")));
-        lines.extend(transform.map(|value| format!("transform: {}", value.get_name())));
+        lines.extend(self.transform.map(|map| format!("transform: {}", map.name())));
         let set =
             |(name, value): &(String, String)| format!("set: {}={}", name.trim(), one_line(value));
         lines.extend(self.constants.iter().map(set));
@@ -49,7 +46,7 @@ impl Options {
                         rate.parse().ok().filter(|rate| (0.0..f64::INFINITY).contains(rate));
                 }
                 Some(("transform", name)) => {
-                    options.transform = Transform::from_str(name, false).ok()
+                    options.transform = Transform::ALL.into_iter().find(|it| it.name() == name)
                 }
                 Some(("set", assignment)) => options.constants.extend(
                     assignment

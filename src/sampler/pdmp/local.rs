@@ -9,7 +9,7 @@ use super::thinning::PADDING;
 use super::window::{Verdict, WindowLength, is_audited, positive};
 use super::{Dynamics, ZigZag, arrival};
 use crate::dynamics::{Derivation, Path, SparseGradient};
-use crate::jit::{Entries, JitError};
+use crate::jit::{Entries, JitError, Listing};
 use crate::sampler::process::Process;
 use crate::sampler::tournament::Agenda;
 use crate::sampler::{Context, Failure, Profile, Program};
@@ -26,7 +26,10 @@ pub(crate) struct LocalBands {
 
 impl LocalBands {
     /// None unless the gradient is sparse.
-    pub(in crate::sampler) fn compile(derivation: &Derivation) -> Result<Option<Self>, JitError> {
+    pub(in crate::sampler) fn compile(
+        derivation: &Derivation,
+        listing: Option<Listing>,
+    ) -> Result<Option<Self>, JitError> {
         let Some(structure) = derivation.sparse_gradient() else { return Ok(None) };
         let parts = derivation.bands(&derivation.base.gradient, Path::Straight);
         let is_affine = parts[2].iter().all(|radius| derivation.graph.expr(radius.id).is(0.0));
@@ -35,7 +38,7 @@ impl LocalBands {
             .collect();
         Ok(Some(Self {
             structure,
-            entries: Entries::compile(&derivation.graph, &arrays)?,
+            entries: Entries::compile(&derivation.graph, &arrays, listing)?,
             is_affine,
         }))
     }

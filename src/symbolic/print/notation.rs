@@ -4,7 +4,7 @@ use super::formula::Relation;
 use super::number::digits;
 use crate::numeric::Unary;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Notation {
     /// Plain Unicode text
     Text,

@@ -2,6 +2,8 @@
 //!
 //! A form is used only if it agrees with the number to the 14 digits that are otherwise written.
 
+use crate::text::round;
+
 use std::f64::consts::{LN_10, PI, TAU};
 
 use super::algebra::{product, sum};
@@ -14,10 +16,6 @@ const DIGITS: usize = 14;
 fn decimal(x: f64, digits: usize) -> Option<f64> {
     let rounded = round(x, digits);
     agree(rounded, x).then_some(rounded)
-}
-
-fn round(x: f64, digits: usize) -> f64 {
-    format!("{x:.*e}", digits - 1).parse().expect("a float reads back")
 }
 
 fn agree(a: f64, b: f64) -> bool {

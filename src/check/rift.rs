@@ -1,0 +1,64 @@
+//! Places of no density that cut the target into parts, between which a chain cannot move.
+//!
+//! Chains that all start in one part agree with each other, so nothing in a run would show it.
+
+use super::Finding;
+use super::discrete::States;
+use super::probe::Probe;
+use super::seam::{Contact, Kind};
+
+/// A witness that the base density falls apart, if one is found.
+pub(super) fn find(probe: &Probe<'_>) -> Option<Finding> {
+    let (model, is_total) = (probe.model, |root| probe.model.graph.facts(root).total);
+    match model.is_discrete() {
+        _ if is_total(model.potential) && is_total(model.speed.log) => None,
+        true => among_states(probe),
+        false => along_a_seam(probe),
+    }
+}
+
+/// Floods the states of positive density from the first, by the moves of `locally-balanced`.
+fn among_states(probe: &Probe<'_>) -> Option<Finding> {
+    let states = Some(States::of(probe)).filter(|states| states.are_few(probe))?;
+    let mut is_dry: Vec<bool> =
+        (0..states.count).map(|number| probe.has_density(&states.get(number))).collect();
+    let first = is_dry.iter().position(|&dry| dry)?;
+    let mut pending = vec![first];
+    is_dry[first] = false;
+    while let Some(number) = pending.pop() {
+        pending.extend(states.neighbours(number).filter(|&next| std::mem::take(&mut is_dry[next])));
+    }
+    let [from, to] = [first, is_dry.iter().position(|&dry| dry)?]
+        .map(|number| probe.place(probe.tape.roots.potential, &states.get(number)));
+    let reason = format!("no path of single moves leads from {from} to {to}");
+    Some(Finding::fails(reason).advise(
+        "declare the values as a set, within which any move is allowed; or, for a constraint, work out one param from the others with `let`",
+    ))
+}
+
+fn along_a_seam(probe: &Probe<'_>) -> Option<Finding> {
+    const MOST_ENTRIES: usize = 4;
+    let ((mut seams, formulas), allowance) =
+        (probe.seams([probe.tape.roots.base]), probe.allowance());
+    seams.truncate(formulas + MOST_ENTRIES);
+    let edges = seams.iter().filter(|seam| seam.kind == Kind::Edge);
+    edges.take_while(|_| allowance.affords(16)).find_map(|seam| {
+        // A line in general position meets a surface, and misses a point or a curve.
+        let contact = probe.contact(seam, &probe.near(1.0), allowance)?;
+        let divides = contact.coordinates.len() == 1
+            && [1.0, -1.0].into_iter().all(|side| rises(probe, &contact, side));
+        divides.then(|| {
+            let place = probe.place(seam.slot, &contact.point);
+            Finding::fails(format!("the density is 0 on a surface through {place}"))
+                .at(probe.span(seam.slot))
+                .advise("a process that follows gradients never crosses it, and a Metropolis kernel seldom; declare bounds or `ordered` if one side is enough, or use a speed that cancels the zero")
+        })
+    })
+}
+
+/// Whether W grows without bound towards the seam, at least like a logarithm.
+fn rises(probe: &Probe<'_>, contact: &Contact, side: f64) -> bool {
+    let [far, middle, near] = [1e-6, 1e-9, 1e-12]
+        .map(|distance| probe.tape.at(&contact.beside(side * distance))[probe.tape.roots.base]);
+    far.is_finite() && middle - far > 0.1 && near - middle > 0.5 * (middle - far)
+}
