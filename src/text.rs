@@ -91,6 +91,14 @@ pub(crate) fn significant(value: f64, digits: usize) -> String {
     }
 }
 
+/// A number with all its digits, and an exponent only if it is very small or large.
+pub(crate) fn exact(value: f64) -> String {
+    match value.abs() {
+        0.0 | 1e-5..1e16 => value.to_string(),
+        _ => format!("{value:e}"),
+    }
+}
+
 /// The number that these many significant digits of `value` spell.
 pub(crate) fn round(value: f64, digits: usize) -> f64 {
     format!("{value:.*e}", digits - 1).parse().unwrap_or(value)

@@ -17,7 +17,7 @@ use super::Exit;
 use crate::deadline;
 
 /// The time to end a step and write a checkpoint. The rest of a second is for the estimates.
-const PATIENCE: Duration = Duration::from_millis(400);
+const PATIENCE: Duration = Duration::from_millis(250);
 
 const GRACE: Duration = Duration::from_secs(1);
 

@@ -5,6 +5,7 @@ use super::scope::{Lowered, Scope};
 use crate::error::{Diagnostic, Span};
 use crate::symbolic::{Axis, Dependence, Dims, Expr, on_data};
 use crate::syntax::tree::{self, ExprKind, Loop, Name};
+use crate::text::exact;
 
 impl<'g> Scope<'g> {
     /// A whole number that constants and data decide.
@@ -29,7 +30,11 @@ impl<'g> Scope<'g> {
         let (from, to) =
             (self.whole(first, "the start of a range")?, self.whole(last, "the end of a range")?);
         let count = to - from + 1.0;
-        let counts = self.guard.select(count, f64::NAN).value()?;
+        let mut counts = self.guard.select(count, f64::NAN).value()?;
+        if counts.values().iter().all(|count| count.is_nan()) {
+            // A branch that is never taken must still have the shape of the other.
+            counts = count.value()?;
+        }
         let extremes = |(lo, hi): (f64, f64), &count: &f64| (lo.min(count), hi.max(count));
         let (shortest, longest) =
             on_data(|| counts.values().iter().fold((f64::INFINITY, 0.0), extremes));
@@ -214,10 +219,11 @@ impl<'g> Scope<'g> {
             return Ok(());
         };
         let entry = self.entry(span, index, &cursor);
-        let subject = if entry == format!("`{found}`") {
-            format!("the index is {found}")
+        let shown = exact(found);
+        let subject = if entry == format!("`{shown}`") {
+            format!("the index is {shown}")
         } else {
-            format!("the index {entry} is {found}")
+            format!("the index {entry} is {shown}")
         };
         let fault =
             Diagnostic::new(format!("{subject}, but those of `{name}` run from 1 to {len}"));

@@ -8,7 +8,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use super::container::{self, Contents};
 use crate::error::{Diagnostic, Error};
 use crate::model::{Model, ModelSource};
-use crate::run::{Checkpoint, Options, Plan, Run};
+use crate::run::{Checkpoint, Comparison, Options, Plan, Run};
 
 /// All that a run follows from. It is written first, and changes only when `s = auto` is settled.
 #[derive(Serialize, Deserialize)]
@@ -83,6 +83,9 @@ impl Recipe {
                     "it holds shards: name one, such as {}, or join them with `tachy merge`",
                     shard.display()
                 ),
+                None if folder.join(Comparison::file_name()).exists() => {
+                    "it holds a comparison, which only `tachy report` reads".to_owned()
+                }
                 None => "give a folder that `tachy run --out` made".to_owned(),
             };
             Error::input(Diagnostic::new(format!("{} holds no run", folder.display())).help(help))

@@ -16,6 +16,8 @@ const RELATIVE_ERROR: f64 = 0.02;
 const RHAT: f64 = 1.01;
 /// Seconds.
 const PATIENCE: f64 = 60.0;
+/// The same, for the default budget of a run that was forced past a required condition.
+const PATIENCE_IF_FORCED: f64 = 5.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Goal {
@@ -78,10 +80,13 @@ impl Run<'_> {
         Ok(())
     }
 
-    /// The default budget ends after a minute. An ESS that was asked for is given up only if the
-    /// chains disagree so far that, after a minute, the run has earned next to none of it.
+    /// The default budget ends after a minute. An ESS that was asked for is given up only if it may
+    /// not exist, or the chains disagree so far that, after a minute, the run has earned next to none.
     fn is_hopeless(&self) -> bool {
-        if self.seconds.sampling < PATIENCE || self.chains.iter().all(|chain| chain.work.steps == 0)
+        let is_default = self.plan.options.budget == Budget::Default;
+        let is_forced = !self.preflight.holds_required();
+        let patience = if is_default && is_forced { PATIENCE_IF_FORCED } else { PATIENCE };
+        if self.seconds.sampling < patience || self.chains.iter().all(|chain| chain.work.steps == 0)
         {
             return false;
         }
@@ -90,7 +95,7 @@ impl Run<'_> {
             laggard.chains_disagree
                 && laggard.ess.is_none_or(|ess| ess < 5.0 * self.chains.len() as f64)
         };
-        self.plan.options.budget == Budget::Default || is_stuck()
+        is_default || is_forced || is_stuck()
     }
 
     /// The quantity that is furthest from its target, and by what factor the run must grow for it.
@@ -139,7 +144,8 @@ impl Run<'_> {
         match self.chains.iter().zip(&self.records).filter_map(projected).reduce(f64::min) {
             Some(log_steps) if log_steps > MOST_STEPS.ln() => {
                 let far = Diagnostic::new(format!(
-                    "`--time {time}` would take about 10^{:.0} steps",
+                    "`--time {}` would take about 10^{:.0} steps",
+                    crate::text::exact(time),
                     log_steps / std::f64::consts::LN_10
                 ));
                 Err(self.model.error(far.help("X's clock runs s times slower than base time; divide s by a constant, or use `--steps`")))

@@ -145,7 +145,9 @@ impl Run<'_> {
             warn("divergences", self.divergences(work));
         }
         if let Some(Outcome::GaveUp(laggard)) = self.goal.outcome {
-            let cure = if self.plan.options.budget == Budget::Default {
+            let cure = if !self.preflight.holds_required() {
+                "With a condition failing, it may never"
+            } else if self.plan.options.budget == Budget::Default {
                 "Give a budget with `--seconds` or `--ess`, or use a speed"
             } else {
                 "The chains are stuck apart"
@@ -153,8 +155,8 @@ impl Run<'_> {
             warn(
                 "gave-up",
                 format!(
-                    "stopped after a minute, before `{}` had reached the precision wanted. {cure}",
-                    names[laggard]
+                    "stopped after {:.0} s, before `{}` had reached the precision wanted. {cure}",
+                    self.seconds.sampling, names[laggard]
                 ),
             );
         }
@@ -162,7 +164,7 @@ impl Run<'_> {
         {
             warn(
                 "no-points",
-                "the run ended before any point of the path was recorded. Give it a larger budget"
+                "the run ended before any point of the path was recorded. Let it run longer"
                     .to_owned(),
             );
         } else if summary.weights.uneven {

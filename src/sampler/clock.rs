@@ -7,6 +7,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Context, Event, Failure, Visit};
+use crate::deadline;
 use crate::numeric::quadrature::integrate;
 
 /// A way of estimating the target's means from the base process.
@@ -161,6 +162,7 @@ impl Context<'_, '_> {
             (std::mem::take(&mut self.clock.position), self.clock.lag.is_some());
         let mut recorded = Ok(());
         while self.clock.until_point < count && recorded.is_ok() {
+            deadline::heed();
             flow(self.clock.until_point * share, &mut position);
             let point = &position.as_flattened()[..self.model.target.dimension];
             self.model.observe(point);

@@ -92,6 +92,13 @@ fn a_forced_improper_target_ends_with_a_message() {
 }
 
 #[test]
+fn a_forced_run_without_a_budget_gives_up() {
+    let folder = folder_with("param x[2]\nU = x[1]^2");
+    let outcome = tachy(folder, "run m.tachy --force --seed 1 --threads 1");
+    assert!(outcome.code == 0 && outcome.err.contains("stopped after"), "{}", outcome.err);
+}
+
+#[test]
 fn a_wall_that_gradients_cannot_see_is_never_crossed_in_silence() {
     let folder = folder_with("param x\nx ~ exponential(1)\nU += x^2");
     assert_eq!(tachy(&folder, "run m.tachy --sampler zigzag").code, 3);
