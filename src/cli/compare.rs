@@ -6,8 +6,8 @@ use clap::{Arg, Args};
 
 use super::flags::{SamplerChoice, assignment, finite, sampler};
 use super::interrupt::Interrupt;
+use super::progress::Bar;
 use super::run::{BudgetFlags, SamplingFlags};
-use super::session::Bar;
 use super::{Exit, console};
 use crate::error::{Diagnostic, Error};
 use crate::model::ModelSource;
@@ -71,6 +71,7 @@ impl Compare {
         let mut contest = Contest::new(&source, self.sampling.options(budget), self.truth.clone())?;
         let variants = self.variants(source)?;
         let folder = self.out.as_deref().map(ComparisonFolder::create).transpose()?;
+        interrupt.hold();
         interrupt.defer();
         for variant in variants {
             contest.enter(variant, |run| conduct(run, &interrupt))?;

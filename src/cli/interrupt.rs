@@ -25,12 +25,17 @@ const GRACE: Duration = Duration::from_secs(1);
 pub(super) struct Interrupt {
     raised: Arc<AtomicBool>,
     is_fatal: Arc<AtomicBool>,
+    is_held: Arc<AtomicBool>,
 }
 
 impl Interrupt {
     /// If a handler cannot be had, the signal kills the process, which a run's folder survives too.
     pub fn listen() -> Self {
-        let this = Self { raised: Arc::default(), is_fatal: Arc::new(true.into()) };
+        let this = Self {
+            raised: Arc::default(),
+            is_fatal: Arc::new(true.into()),
+            is_held: Arc::default(),
+        };
         for signal in [SIGINT, SIGTERM] {
             let exit = Exit::Interrupted as i32;
             flag::register_conditional_shutdown(signal, exit, this.is_fatal.clone()).ok();
@@ -42,7 +47,8 @@ impl Interrupt {
         this
     }
 
-    /// From now on, the caller looks at [`Self::is_raised`] and stops by itself.
+    /// From now on, the caller looks at [`Self::is_raised`] and stops by itself. Compiling cannot be
+    /// given up, so the program is still ended unless the caller comes to [`Self::hold`] in time.
     pub fn defer(&self) {
         self.is_fatal.store(false, SeqCst);
         let this = self.clone();
@@ -52,10 +58,19 @@ impl Interrupt {
             }
             thread::sleep(PATIENCE);
             deadline::pass();
-            thread::sleep(GRACE - PATIENCE);
+            thread::sleep(PATIENCE);
+            if !this.is_held.load(SeqCst) {
+                signal_hook::low_level::exit(Exit::Interrupted as i32);
+            }
+            thread::sleep(GRACE - 2 * PATIENCE);
             this.is_fatal.store(true, SeqCst);
         };
         thread::Builder::new().spawn(watch).ok();
+    }
+
+    /// There are estimates to print.
+    pub fn hold(&self) {
+        self.is_held.store(true, SeqCst);
     }
 
     pub fn is_raised(&self) -> bool {

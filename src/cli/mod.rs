@@ -8,6 +8,7 @@ mod flags;
 mod inspect;
 mod interrupt;
 mod merge;
+mod progress;
 mod report;
 mod resume;
 mod run;

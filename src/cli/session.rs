@@ -2,15 +2,13 @@
 //! interrupted, and then writing and printing what it found.
 
 use std::cell::LazyCell;
-use std::io::{IsTerminal, stderr};
-
-use indicatif::{HumanCount, ProgressBar, ProgressStyle};
 
 use super::interrupt::Interrupt;
+use super::progress::Bar;
 use super::{Exit, console};
 use crate::error::Error;
 use crate::output::Journal;
-use crate::run::{Monitor, Progress, Run};
+use crate::run::{Monitor, Run};
 
 pub(super) struct Session {
     json: bool,
@@ -29,6 +27,7 @@ impl Session {
             bar.announce("pilot runs");
         }
         run.with_speed(|mut run| {
+            self.interrupt.hold();
             // A folder that cannot be written ends the run, but its estimates are still good.
             let mut saved =
                 journal.as_mut().filter(|_| is_learning).map_or(Ok(()), |j| j.save(&run));
@@ -61,7 +60,10 @@ impl Session {
             _ => Ok(()),
         });
         let json = LazyCell::new(|| results.to_json());
-        if let (Some(journal), Ok(())) = (journal, &saved) {
+        // A finished run that was only being shown again keeps the summary that it has.
+        let is_news =
+            |journal: &&Journal| results.complete || !run.is_complete() || !journal.has_summary();
+        if let (Some(journal), Ok(())) = (journal.filter(is_news), &saved) {
             saved = journal.write_summary(&json);
         }
         if self.json { console::print(&json) } else { console::print(&results.to_string()) }?;
@@ -88,38 +90,5 @@ impl Monitor for Watch<'_> {
 
     fn events(&self, chain: usize, rows: &[f64]) -> Result<(), Error> {
         self.journal.map_or(Ok(()), |journal| journal.append(chain, rows))
-    }
-}
-
-/// It shows only on a terminal, and leaves no trace.
-pub(super) struct Bar(ProgressBar);
-
-impl Bar {
-    const TICKS: f64 = 1000.0;
-
-    pub fn new() -> Self {
-        if !stderr().is_terminal() {
-            return Self(ProgressBar::hidden());
-        }
-        let template = "{prefix:10} {bar:30} {percent:>3}%  {elapsed}  {msg}";
-        let style = ProgressStyle::with_template(template).expect("the template is well formed");
-        Self(ProgressBar::new(Self::TICKS as u64).with_style(style))
-    }
-
-    /// Shows that work is going on whose end cannot be told.
-    fn announce(&self, work: &'static str) {
-        self.0.set_prefix(work);
-    }
-
-    pub fn show(&self, progress: Progress) {
-        self.0.set_prefix(if progress.is_warming_up { "warming up" } else { "sampling" });
-        self.0.set_message(format!("{} steps", HumanCount(progress.steps)));
-        self.0.set_position((Self::TICKS * progress.done) as u64);
-    }
-}
-
-impl Drop for Bar {
-    fn drop(&mut self) {
-        self.0.finish_and_clear();
     }
 }

@@ -6,6 +6,8 @@ use crate::numeric::Unary;
 use crate::symbolic::{Array, Dims, Expr, Reduction, entries};
 use crate::syntax::MAX_NESTING;
 
+pub(super) const MOST_ENTRIES: usize = 1_000_000_000;
+
 /// A scalar or an array, for each pass of the enclosing loops.
 ///
 /// Within one set of loops, equal shapes have equal dimensions, so operands need no aligning.
@@ -195,7 +197,6 @@ impl<'g> Scope<'g> {
 
     /// Enforces the limits on the size of a value and of the whole graph.
     pub fn check_size(&self, value: &Value<'g>, span: Span) -> Lowered<()> {
-        const MOST_ENTRIES: usize = 1_000_000_000;
         check_rank(self.loops.len() + value.dims.len(), span)?;
         if entries(&value.expr.axes().union(&value.dims.iter().copied().collect())) > MOST_ENTRIES {
             return Err(Diagnostic::new("an array may have at most 10^9 entries")

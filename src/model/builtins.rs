@@ -3,12 +3,13 @@
 use std::f64::consts::LOG10_E;
 
 use super::array::{Value, combine};
+use super::constraint::running;
 use super::distribution::{self, Distribution};
 use super::expression::expect_arguments;
 use super::scope::{Lowered, Scope};
 use crate::error::{Diagnostic, Span};
-use crate::numeric::Unary;
-use crate::symbolic::{Cursor, Expr, Reduction, entries};
+use crate::numeric::{Binary, Unary};
+use crate::symbolic::{Axis, Cursor, Dependence, Expr, Reduction, entries};
 use crate::syntax::tree::Name;
 use crate::text::closest;
 
@@ -92,7 +93,6 @@ const ELSEWHERE: &[(&str, &str)] = &[
 ];
 
 fn product<'g>(x: &Value<'g>) -> Expr<'g> {
-    /// Longer products go through logarithms.
     const WRITTEN_OUT: usize = 64;
     let factors = x.mask.map_or(x.expr, |mask| mask.select(x.expr, 1.0));
     if entries(&x.dims) <= WRITTEN_OUT {
@@ -101,6 +101,15 @@ fn product<'g>(x: &Value<'g>) -> Expr<'g> {
         return Cursor::all(&x.dims)
             .map(factor)
             .fold(factors.constant(1.0), |product, factor| product * factor);
+    }
+    // Logarithms keep a product of densities from underflowing, and a recurrence cannot hold another.
+    let facts = factors.facts();
+    let is_density = facts.positive && facts.dependence == Dependence::Real;
+    if !is_density && !facts.open {
+        let along = |factors, &axis: &Axis| {
+            running(Binary::Mul, factors, axis, false).at(axis, axis.len - 1)
+        };
+        return x.dims.iter().rev().fold(factors, along);
     }
     let negatives = factors.lt(0.0).sum(&x.dims);
     (1.0 - 2.0 * modulo(negatives, factors.constant(2.0))) * factors.abs().log().sum(&x.dims).exp()

@@ -3,6 +3,7 @@
 //! Each is written so that simplification recovers the distance from an edge without subtracting:
 //! `log(1 − p)` for `p = sigmoid(z)` becomes `−softplus(z)`.
 
+use crate::numeric::Binary;
 use crate::symbolic::{Axes, Axis, Dims, Expr, Reduction};
 
 #[derive(Clone, Copy)]
@@ -118,11 +119,7 @@ fn cumulative(steps: Expr<'_>, axis: Axis, backward: bool) -> Expr<'_> {
     const WRITTEN_OUT: usize = 32;
     let graph = steps.graph;
     if axis.len > WRITTEN_OUT {
-        let earlier = graph.earlier(steps.axes());
-        let (start, back) = if backward { (axis.len - 1, 1.0) } else { (0, -1.0) };
-        let before = is_at(steps, axis, start)
-            .select(0.0, earlier.gather([(axis, graph.index(axis) + back)]));
-        return (before + steps).recur(earlier, axis, backward);
+        return running(Binary::Add, steps, axis, backward);
     }
     let mut sums: Vec<_> = (0..axis.len).map(|k| steps.at(axis, k)).collect();
     for k in 1..axis.len {
@@ -130,4 +127,14 @@ fn cumulative(steps: Expr<'_>, axis: Axis, backward: bool) -> Expr<'_> {
         sums[here] = sums[before] + sums[here];
     }
     graph.stack(axis, sums)
+}
+
+/// The running sum or product along an axis, as a recurrence.
+pub(super) fn running(op: Binary, steps: Expr<'_>, axis: Axis, backward: bool) -> Expr<'_> {
+    let (graph, nothing) = (steps.graph, f64::from(op == Binary::Mul));
+    let earlier = graph.earlier(steps.axes().with(axis));
+    let (start, back) = if backward { (axis.len - 1, 1.0) } else { (0, -1.0) };
+    let before = is_at(steps, axis, start)
+        .select(nothing, earlier.gather([(axis, graph.index(axis) + back)]));
+    before.binary(op, steps).recur(earlier, axis, backward)
 }

@@ -2,6 +2,7 @@
 
 use super::array::{Value, check_rank, describe};
 use super::constraint::Constraint;
+use super::grid::Grid;
 use super::scope::{Lowered, Scope};
 use super::{Levels, Param, Role};
 use crate::data::{self, Data};
@@ -161,6 +162,7 @@ impl<'g> Scope<'g> {
             Levels::Set(values) => [values[0], values[values.len() - 1]].map(Number::new),
         });
         let input = self.graph.input(Input { offset, dims: free.clone(), levels: extremes });
+        self.grids.extend(levels.as_ref().and_then(Grid::of_levels).map(|grid| (input.id, grid)));
         let (value, log_jacobian) = constraint.apply(input, &dims);
         let (free, value) = (Value::new(input, free).array(), Value::new(value, dims));
         self.define(&name.text, name.span, Role::Param, &value)?;

@@ -7,7 +7,7 @@ use super::array::{Value, combine, is_whole};
 use super::densities::{DISTRIBUTIONS, LOG_ROOT_TAU};
 use super::scope::{Lowered, Scope};
 use crate::error::{Diagnostic, Span};
-use crate::symbolic::{Dependence, Expr, Node, Table, on_data};
+use crate::symbolic::{Dependence, Expr, Input, Node, Table, entries, on_data};
 use crate::text::quote;
 
 pub(super) struct Distribution {
@@ -211,14 +211,7 @@ impl<'g> Scope<'g> {
         let (rows, alpha) = self.rows("dirichlet", y, alpha)?;
         let parts = &y.0.dims[rows.dims.len()..];
         let total = rows.map(|y| y.sum(parts));
-        // With real params, any one point shows whether the sum is free to vary.
-        let inputs =
-            self.graph.reachable([total.expr.id], |expr| !expr.is_fixed()).into_iter().filter(
-                |&id| matches!(self.graph.node(id), Node::Input(input) if input.levels.is_none()),
-            );
-        let somewhere = inputs.map(|id| (id, self.graph.constant(0.3).id));
-        let sample =
-            total.map(|sum| self.graph.expr(self.graph.substitute(&[sum.id], somewhere)[0]));
+        let sample = total.map(in_general_position);
         if sample.expr.is_fixed()
             && let Some((sum, _)) =
                 self.violation(&sample, (sample.expr - 1.0).abs().ge(1e-6).is_zero())?
@@ -295,4 +288,19 @@ fn whiten(covariance: DMatrix<f64>) -> Option<(DMatrix<f64>, f64)> {
         factor.l().solve_lower_triangular(&DMatrix::identity(size, size))?,
         factor.ln_determinant(),
     ))
+}
+
+/// An expression with numbers in place of the real params, among which no simple relation holds.
+fn in_general_position(expr: Expr<'_>) -> Expr<'_> {
+    let graph = expr.graph;
+    let numbers = |id| match graph.node(id) {
+        Node::Input(Input { offset, dims, levels: None }) => {
+            let values = (offset..offset + entries(&dims)).map(|i| libm::sin(1.0 + i as f64) / 2.0);
+            Some((id, graph.table(Table::new(graph.axes(id), values.collect())).id))
+        }
+        _ => None,
+    };
+    let inputs =
+        graph.reachable([expr.id], |part| !part.is_fixed()).into_iter().filter_map(numbers);
+    graph.expr(graph.substitute(&[expr.id], inputs)[0])
 }

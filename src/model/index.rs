@@ -1,6 +1,7 @@
 //! Ranges, loops and indexing.
 
-use super::array::{Value, check_rank, is_whole};
+use super::array::{MOST_ENTRIES, Value, check_rank, is_whole};
+use super::grid::is_surely_whole;
 use super::scope::{Lowered, Scope};
 use crate::error::{Diagnostic, Span};
 use crate::symbolic::{Axis, Dependence, Dims, Expr, on_data};
@@ -33,7 +34,7 @@ impl<'g> Scope<'g> {
         let mut counts = self.guard.select(count, f64::NAN).value()?;
         if counts.values().iter().all(|count| count.is_nan()) {
             // A branch that is never taken must still have the shape of the other.
-            counts = count.value()?;
+            counts = count.lt(MOST_ENTRIES as f64).select(count, 0.0).value()?;
         }
         let extremes = |(lo, hi): (f64, f64), &count: &f64| (lo.min(count), hi.max(count));
         let (shortest, longest) =
@@ -208,11 +209,15 @@ impl<'g> Scope<'g> {
         let inside = i.ge(1.0).and(i.le(len as f64));
         if !i.is_fixed() {
             let facts = i.facts();
-            if facts.dependence == Dependence::Stepwise && !facts.open && inside.is(1.0) {
+            let is_inside =
+                facts.dependence == Dependence::Stepwise && !facts.open && inside.is(1.0);
+            if is_inside && is_surely_whole(i, &self.grids)? {
                 return Ok(());
             }
+            let needed =
+                if is_inside { "be a whole number".to_owned() } else { format!("lie in 1..{len}") };
             let unknown =
-                Diagnostic::new(format!("this index of `{name}` is not known to lie in 1..{len}"));
+                Diagnostic::new(format!("this index of `{name}` is not known to {needed}"));
             return Err(unknown.at(span, "depends on a param").help("an index is made of constants, data, and discrete params that stay within the array").into());
         }
         let Some((found, cursor)) = self.violation(index, inside.and(is_whole(i)))? else {

@@ -11,6 +11,7 @@ mod densities;
 mod distribution;
 mod explain;
 mod expression;
+mod grid;
 mod index;
 mod scope;
 mod source;

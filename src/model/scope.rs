@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::array::Value;
+use super::grid::Grid;
 use super::{Definition, Role};
 use crate::error::{Diagnostic, Sources, Span};
 use crate::symbolic::{Axes, Cursor, Expr, Graph, Id, OutOfMemory, entries, on_data};
@@ -67,6 +68,8 @@ pub(super) struct Scope<'g> {
     pub definitions: Vec<Definition>,
     /// The data that was text, and the number of its definition.
     pub labelled: FxHashMap<Id, usize>,
+    /// Where the values of each discrete param lie.
+    pub grids: FxHashMap<Id, Grid>,
     /// Loop variables and arguments, innermost last.
     pub locals: Vec<(&'g str, Value<'g>)>,
     /// Within a function, the names defined from here on are out of sight.
@@ -93,6 +96,7 @@ impl<'g> Scope<'g> {
             declared: FxHashMap::default(),
             definitions: Vec::new(),
             labelled: FxHashMap::default(),
+            grids: FxHashMap::default(),
             locals: Vec::new(),
             horizon: usize::MAX,
             loops: Axes::default(),

@@ -62,6 +62,11 @@ fn expressions_have_their_values() {
             "[prod(x), sd(x), min(x), max(y), norm(x[1..2])^2, dot(x, y)]",
             &[6.0, 1.0, 1.0, 4.0, 5.0, 9.5],
         ),
+        (
+            "[prod(1 + (i < 4) for i in 1..65) == 8, prod(x[2] for i in 1..70, j in 1..2) == 2^140]",
+            &[1.0, 1.0],
+        ),
+        ("if M > 0 then sum(y[i] for i in 1..10 / M) else 0", &[0.0]),
         ("prod(-1 - (i == 7) * x[2] for i in 1..101)", &[-3.0]),
         ("min(x, y, 2.5)", &[1.0, -2.0, 2.5]),
         ("[sum(none), prod(none), M, sum(x[3..2])]", &[0.0, 1.0, 0.0, 0.0]),
@@ -198,6 +203,24 @@ fn no_digits_are_lost_near_an_edge() {
             &at(&model, &model.quantities.last().unwrap().array, &[free; 2]),
             &[expected],
         );
+    }
+}
+
+#[test]
+fn an_index_that_depends_on_params_must_be_whole() {
+    let loads = |index: &str| {
+        let params = "param k in 2..6\nparam spin[2] in {-1, 1}\nparam half in {1, 1.5, 2}";
+        let text = format!("const c = [i for i in 1..9]\n{params}\nU = c[{index}]");
+        let error = ModelSource::text(text).load().err().map(|error| error.to_string());
+        error.inspect(|error| assert!(error.contains("a whole number"), "{error}")).is_none()
+    };
+    for index in
+        ["k", "(spin[1] + 3) / 2", "sum(spin) / 2 + 2", "2 * half", "min(k, 3)", "1 + (half > 1)"]
+    {
+        assert!(loads(index), "{index}");
+    }
+    for index in ["k / 2", "half", "1 + (k > 3) / 2", "(spin[1] + 4) / 2", "sqrt(k)"] {
+        assert!(!loads(index), "{index}");
     }
 }
 

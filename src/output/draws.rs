@@ -88,6 +88,11 @@ impl Config {
     }
 }
 
+/// The files of the chain with this number.
+pub(super) fn file_names(number: usize) -> [String; 2] {
+    [".csv", "_config.json"].map(|end| format!("draws/chain_{number}{end}"))
+}
+
 /// Writes the files of the run's chain with this index.
 pub(super) fn write(folder: &Folder, run: &Run<'_>, chain: usize) -> Result<(), Error> {
     let (plan, [warmup, sampling]) = (&run.plan, run.elapsed(chain));
@@ -103,7 +108,8 @@ pub(super) fn write(folder: &Folder, run: &Run<'_>, chain: usize) -> Result<(), 
     };
     let columns = columns(&run.model.quantities);
     let names: Vec<&str> = columns.iter().map(|(name, _)| name.as_str()).collect();
-    folder.write(&format!("draws/chain_{id}.csv"), Durability::Cached, |file| {
+    let [table, settings] = file_names(id);
+    folder.write(&table, Durability::Cached, |file| {
         config.write_comments(file)?;
         writeln!(file, "lp__,{}", names.join(","))?;
         run.draws(chain, |density, values| {
@@ -113,6 +119,5 @@ pub(super) fn write(folder: &Folder, run: &Run<'_>, chain: usize) -> Result<(), 
         writeln!(file, "#                {sampling:.3} seconds (Sampling)")?;
         writeln!(file, "#                {:.3} seconds (Total)\n#", warmup + sampling)
     })?;
-    let name = format!("draws/chain_{id}_config.json");
-    folder.write(&name, Durability::Cached, |file| config.write_json(file))
+    folder.write(&settings, Durability::Cached, |file| config.write_json(file))
 }

@@ -63,6 +63,17 @@ impl Folder {
         Ok(path)
     }
 
+    /// A file that is not there is no error.
+    pub fn remove(&self, name: &str) -> Result<(), Error> {
+        let path = self.path.join(name);
+        match fs::remove_file(&path) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                Err(cannot_write(&path, &error))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// If the [deadline] ends this, the file stays as it was.
     pub fn write(
         &self,
@@ -71,14 +82,19 @@ impl Folder {
         contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
     ) -> Result<(), Error> {
         let (path, partial) = (self.place(name)?, self.path.join(PARTIAL));
-        let write = || {
+        let write = || -> io::Result<()> {
             let mut file = BufWriter::new(Heedful(File::create(&partial)?));
             contents(&mut file)?;
             let Heedful(file) = file.into_inner()?;
             if durability == Durability::OnDisk {
                 file.sync_data()?;
             }
-            fs::rename(&partial, &path)
+            fs::rename(&partial, &path)?;
+            if durability == Durability::OnDisk {
+                // Not every system can sync a folder, and the old file or the new survives anyway.
+                File::open(&self.path).and_then(|folder| folder.sync_all()).ok();
+            }
+            Ok(())
         };
         write().map_err(|error| {
             fs::remove_file(&partial).ok();

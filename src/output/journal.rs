@@ -10,10 +10,10 @@ use std::time::{Duration, Instant};
 use super::folder::{Durability, Folder};
 use super::skeleton::Skeleton;
 use super::stored::{Recipe, SHARD_PREFIX, Saved, Stored, is_run};
-use super::{container, draws};
+use super::{container, draws, report};
 use crate::deadline;
 use crate::error::{Diagnostic, Error};
-use crate::run::{Run, Shard};
+use crate::run::{Budget, Run, Shard};
 
 const SUMMARY: &str = "summary.json";
 
@@ -76,11 +76,19 @@ impl Journal {
         let folder = Folder::lock(&stored.path)?;
         let (mut run, lengths) = stored.restore()?;
         let mut skeleton = Skeleton::new(&stored.path, &run, &lengths);
+        // An extension outlasts the loss of the checkpoint.
+        let is_new = |steps: &u64| run.plan.options.budget != Budget::Steps(*steps);
+        let steps = steps.or(stored.recipe.extended_to.filter(is_new));
         let astray = steps.map(|steps| run.extend(steps)).transpose()?.unwrap_or_default();
         let restarted = run.revive([astray, skeleton.incomplete()].concat())?;
         if !run.is_complete() {
-            // It would speak for a run that has moved on.
-            std::fs::remove_file(folder.path.join(SUMMARY)).ok();
+            // They would speak for a run that has moved on.
+            let draws = run.plan.chain_numbers().flat_map(draws::file_names);
+            let mut stale = [SUMMARY, report::PAGE].map(String::from).into_iter().chain(draws);
+            stale.try_for_each(|name| folder.remove(&name))?;
+        }
+        if steps.is_some() && steps != stored.recipe.extended_to {
+            container::write(&folder, &stored.recipe.extended(steps))?;
         }
         skeleton.cut_back(&folder, &restarted)?;
         let mut journal = Self::new(folder, stored.recipe.id, skeleton, &run);
@@ -117,12 +125,12 @@ impl Journal {
     }
 
     fn write(&mut self, run: &Run<'_>) -> Result<(), Error> {
+        if run.model.speed.auto || run.is_torn {
+            return Ok(());
+        }
         if self.is_provisional {
             container::write(&self.folder, &Recipe::new(run, self.id))?;
-            self.is_provisional = run.model.speed.auto;
-        }
-        if self.is_provisional || run.is_torn {
-            return Ok(());
+            self.is_provisional = false;
         }
         deadline::heed();
         let skeleton = self.skeleton.sync()?;
@@ -136,6 +144,10 @@ impl Journal {
             chains.try_for_each(|chain| draws::write(&self.folder, run, chain))
         });
         Ok(written.transpose().map_err(|error| self.reassure(error))?.is_some())
+    }
+
+    pub fn has_summary(&self) -> bool {
+        self.folder.path.join(SUMMARY).exists()
     }
 
     pub fn write_summary(&self, json: &str) -> Result<(), Error> {

@@ -143,7 +143,7 @@ impl Part {
         let chains = recipe.plan.chain_numbers();
         let is_whole = |saved: &Saved<'_>| {
             let has = |(number, &length): (usize, &u64)| {
-                Skeleton::path(&path, number).metadata().is_ok_and(|file| file.len() >= length)
+                Skeleton::holds(&Skeleton::path(&path, number), length)
             };
             saved.run.is_complete && chains.clone().zip(&saved.skeleton).all(has)
         };

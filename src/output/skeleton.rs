@@ -61,11 +61,14 @@ impl Skeleton {
         folder.join(format!("skeleton/chain_{number}.csv"))
     }
 
+    /// Whether a file has at least this many bytes.
+    pub fn holds(path: &Path, length: u64) -> bool {
+        fs::metadata(path).map_or(0, |file| file.len()) >= length
+    }
+
     /// The chains whose files have lost rows that the checkpoint counts.
     pub fn incomplete(&self) -> Vec<usize> {
-        let is_short = |track: &Track| {
-            fs::metadata(&track.path).map_or(0, |file| file.len()) < track.length.load(Relaxed)
-        };
+        let is_short = |track: &Track| !Self::holds(&track.path, track.length.load(Relaxed));
         (0..self.files.len()).filter(|&k| is_short(&self.files[k])).collect()
     }
 

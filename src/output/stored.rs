@@ -10,8 +10,9 @@ use crate::error::{Diagnostic, Error};
 use crate::model::{Model, ModelSource};
 use crate::run::{Checkpoint, Comparison, Options, Plan, Run};
 
-/// All that a run follows from. It is written first, and changes only when `s = auto` is settled.
-#[derive(Serialize, Deserialize)]
+/// All that a run follows from. It is written first, and again when `s = auto` is settled or
+/// the run is extended.
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Recipe {
     /// Drawn at random, to tie the checkpoint to this folder.
     pub id: u64,
@@ -21,9 +22,11 @@ pub(super) struct Recipe {
     constants: Vec<(String, String)>,
     speed: Option<String>,
     pub plan: Plan,
+    /// The steps that `resume` last put in place of the plan's budget.
+    pub extended_to: Option<u64>,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 struct DataFile {
     path: String,
     #[serde(serialize_with = "as_bytes", deserialize_with = "from_bytes")]
@@ -72,7 +75,12 @@ impl Recipe {
             constants: source.constants.clone(),
             speed: source.speed.clone(),
             plan: run.plan.clone(),
+            extended_to: None,
         }
+    }
+
+    pub fn extended(&self, steps: Option<u64>) -> Self {
+        Self { extended_to: steps, ..self.clone() }
     }
 
     pub fn read(folder: &Path) -> Result<Self, Error> {

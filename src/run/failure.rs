@@ -1,12 +1,17 @@
 //! Says why a chain could not go on, and what to do about it.
 
-use crate::error::{Diagnostic, Span};
+use super::Plan;
+use crate::error::{Diagnostic, Error, Span};
 use crate::model::{Model, entry_names};
 use crate::sampler::Failure;
 use crate::symbolic::evaluate;
 
+pub(super) fn explain(model: &Model, plan: &Plan, failure: &Failure) -> Error {
+    Error::failed(diagnose(model, failure, plan.options.transform.is_some())).within(&model.texts)
+}
+
 /// `transformed` positions are not the model's own, and so cannot be explained.
-pub(super) fn diagnose(model: &Model, failure: &Failure, transformed: bool) -> Diagnostic {
+fn diagnose(model: &Model, failure: &Failure, transformed: bool) -> Diagnostic {
     let place = |position: &[f64]| {
         if transformed { String::new() } else { format!(" at {}", describe(model, position)) }
     };

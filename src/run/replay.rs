@@ -4,7 +4,7 @@
 //! depends on its seed alone, so its path is had by running its start again.
 
 use super::compile::compile;
-use super::failure::diagnose;
+use super::failure::explain;
 use super::{Options, Plan, Run};
 use crate::dynamics::Family;
 use crate::error::Error;
@@ -129,10 +129,7 @@ impl Run<'_> {
         let target = compile(self.model, &plan)?;
         let (mut evaluator, mut chain) = (target.evaluator()?, self.new_chains([0])?.remove(0));
         let (mut record, mut events) = (self.new_record(), Vec::new());
-        let failed = |failure| {
-            let fault = diagnose(self.model, &failure, plan.options.transform.is_some());
-            Error::failed(fault).within(&self.model.texts)
-        };
+        let failed = |failure| explain(self.model, &plan, &failure);
 
         let warmup = if stored.is_hurried { stored.warmup_work.steps } else { u64::MAX };
         while chain.is_warming_up() && chain.warmup_work.steps < warmup {

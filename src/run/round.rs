@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use super::chain::Chain;
-use super::failure::diagnose;
+use super::failure::explain;
 use super::plan::Plan;
 use super::{Budget, Run};
 use crate::deadline;
@@ -106,10 +106,7 @@ impl Run<'_> {
         match outcome {
             Ok(()) => {}
             Err(Halt::Deadline) => self.is_torn = true,
-            Err(Halt::Chain(failure)) => {
-                let fault = diagnose(model, &failure, plan.options.transform.is_some());
-                return Err(Error::failed(fault).within(&model.texts));
-            }
+            Err(Halt::Chain(failure)) => return Err(explain(model, plan, &failure)),
             Err(Halt::Other(error)) => return Err(error),
         }
         Ok(())

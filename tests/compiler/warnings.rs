@@ -62,7 +62,9 @@ fn labels_are_no_outcomes_and_free_params_no_simplex() {
     let folder = folder_with("data y[N]: int\nparam p in (0, 1)\ny ~ bernoulli(p)");
     std::fs::write(folder.path().join("m.csv"), "y\nno\nno\nno\n").unwrap();
     tachy(&folder, "run m.tachy").assert_refused(2, "holds labels such as `no`");
-    let free = folder_with("param a[3] in (0, 1)\na ~ dirichlet([1, 2, 3])");
-    tachy(free, "run m.tachy").assert_refused(2, "simplex");
+    for value in ["a", "[a[1], 1 - a[2]]"] {
+        let free = folder_with(&format!("param a[2] in (0, 1)\n{value} ~ dirichlet([1, 2])"));
+        tachy(free, "run m.tachy").assert_refused(2, "simplex");
+    }
     load("param a[3] > 0\na ~ exponential(1)\na / sum(a) ~ dirichlet([1, 2, 3])");
 }

@@ -87,6 +87,21 @@ fn lost_files_are_made_again_from_the_seed() {
 }
 
 #[test]
+fn an_extension_drops_the_old_results_and_outlasts_its_checkpoint() {
+    let scratch = Scratch::new();
+    scratch.succeeds(&format!("{RUN} --steps 3000 --out whole"));
+    scratch.succeeds(&format!("{RUN} --steps 100 --out run"));
+    scratch.succeeds("report run");
+    assert_eq!(scratch.start_after("ulimit -f 4", "resume run --steps 3000").wait().code, Some(1));
+    for stale in ["summary.json", "report.html", "draws/chain_2.csv"] {
+        assert!(!scratch.path("run").join(stale).exists(), "{stale}");
+    }
+    fs::remove_file(scratch.path("run/checkpoint.bin")).unwrap();
+    scratch.succeeds("resume run");
+    scratch.assert_same("whole", "run");
+}
+
+#[test]
 fn a_folder_has_one_writer_and_is_never_overwritten() {
     let scratch = Scratch::new();
     let shard = format!("{RUN} --steps 1e15 --threads 1 --shard 1/1 --out busy");

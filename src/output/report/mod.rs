@@ -18,6 +18,8 @@ use super::folder::cannot_write;
 use super::{Stored, container};
 use crate::error::Error;
 
+pub(super) const PAGE: &str = "report.html";
+
 /// Writes a folder's page, and gives its path. `window` is the range of the axes of a chain's path.
 pub(crate) fn write_report(folder: &Path, window: Option<[f64; 2]>) -> Result<PathBuf, Error> {
     let comparison = if folder.is_dir() { container::read(folder)? } else { None };
@@ -25,7 +27,7 @@ pub(crate) fn write_report(folder: &Path, window: Option<[f64; 2]>) -> Result<Pa
         Some(comparison) => comparison::page(&comparison),
         None => run::page(&Stored::open(folder)?.run()?, window)?,
     };
-    let path = folder.join("report.html");
+    let path = folder.join(PAGE);
     std::fs::write(&path, page).map_err(|error| cannot_write(&path, &error))?;
     Ok(path)
 }
