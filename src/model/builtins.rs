@@ -104,7 +104,7 @@ fn product<'g>(x: &Value<'g>) -> Expr<'g> {
     }
     // Logarithms keep a product of densities from underflowing, and a recurrence cannot hold another.
     let facts = factors.facts();
-    let is_density = facts.positive && facts.dependence == Dependence::Real;
+    let is_density = facts.is_non_negative() && facts.dependence == Dependence::Real;
     if !is_density && !facts.open {
         let along = |factors, &axis: &Axis| {
             running(Binary::Mul, factors, axis, false).at(axis, axis.len - 1)

@@ -92,6 +92,7 @@ fn naive_formulas_are_stable_and_keep_their_domains() {
         ("log(1 - sigmoid(900 * x[1]))", -900.0),
         ("log(1 - exp(-1e-20 * x[1]))", 1e-20f64.ln()),
         ("log(1 - normal_cdf(50 * x[1]))", -1254.8313611394199),
+        ("log(prod((i > 0) * abs(x[2]) / 4 for i in 1..2000))", -2000.0 * 2f64.ln()),
         ("sqrt((-x[2])^2)", 2.0),
         ("exp(log(-x[1]))", f64::NAN),
         ("sqrt(-x[1])^2", f64::NAN),
