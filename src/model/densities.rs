@@ -8,6 +8,10 @@ use crate::symbolic::Expr;
 /// ½ log 2π
 pub(super) const LOG_ROOT_TAU: f64 = 0.918_938_533_204_672_8;
 
+/// Beyond this, a Student density is as good as normal and a negative binomial as good as Poisson,
+/// while the difference of two lgammas loses all its digits.
+const LARGEST_SHAPE: f64 = 1e8;
+
 /// The terms of the log density are kept apart, so that each is summed only over the entries that
 /// it varies with.
 macro_rules! distribution {
@@ -25,11 +29,14 @@ macro_rules! distribution {
 
 pub(super) const DISTRIBUTIONS: &[Distribution] = &[
     distribution!(normal(y: Real | mu: Real, sigma: Positive) = normal(y, mu, sigma)),
-    distribution!(student_t(y: Real | nu: Positive, mu: Real, sigma: Positive) = [
-        -0.5 * (nu + 1.0) * (((y - mu) / sigma).square() / nu).log1p(),
-        -sigma.log(),
-        (0.5 * (nu + 1.0)).lgamma() - (0.5 * nu).lgamma() - 0.5 * (PI * nu).log(),
-    ]),
+    distribution!(student_t(y: Real | nu: Positive, mu: Real, sigma: Positive) = {
+        let nu = nu.min(LARGEST_SHAPE);
+        [
+            -0.5 * (nu + 1.0) * (((y - mu) / sigma).square() / nu).log1p(),
+            -sigma.log(),
+            (0.5 * (nu + 1.0)).lgamma() - (0.5 * nu).lgamma() - 0.5 * (PI * nu).log(),
+        ]
+    }),
     distribution!(cauchy(y: Real | mu: Real, sigma: Positive) = [
         -((y - mu) / sigma).square().log1p(),
         -(PI * sigma).log(),
@@ -109,6 +116,7 @@ fn log_choose<'g>(n: Expr<'g>, k: Expr<'g>) -> Expr<'g> {
 }
 
 fn negative_binomial<'g>(y: Expr<'g>, log_mean: Expr<'g>, phi: Expr<'g>) -> [Expr<'g>; 4] {
+    let phi = phi.min(LARGEST_SHAPE);
     let log_odds = log_mean - phi.log();
     [
         -phi * log_odds.softplus(),

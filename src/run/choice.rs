@@ -8,14 +8,12 @@ use super::Options;
 use crate::check::Preflight;
 use crate::dynamics::Sampler;
 use crate::model::Model;
+use crate::numeric::Unary;
 use crate::sampler::Estimator;
+use crate::symbolic::Id;
 
 /// Up to this dimension, Zig-Zag keeps up with the Hamiltonian samplers.
 const FEW: usize = 4;
-
-/// Zig-Zag's bounds forget that the uses of a shared part are one value, and so widen with the size
-/// of the formula written out. Past this many operations they may be of no use.
-const LONGEST: f64 = 10_000.0;
 
 /// The sampler, and why it was picked.
 pub(super) fn choose(model: &Model, preflight: &Preflight, options: &Options) -> (Sampler, String) {
@@ -39,15 +37,8 @@ pub(super) fn choose(model: &Model, preflight: &Preflight, options: &Options) ->
         Some(reason) if !preflight.is_surely_continuous() => {
             (Sampler::MetropolisZigzag, format!("{reason}, and it is right if the density jumps"))
         }
-        Some(reason)
-            if model.graph.unshared_size(model.potential)
-                + model.graph.unshared_size(model.speed.log)
-                > LONGEST =>
-        {
-            (
-                Sampler::MetropolisZigzag,
-                format!("{reason}, and it needs no bounds on so long a formula"),
-            )
+        Some(reason) if has_loose_bounds(model) => {
+            (Sampler::MetropolisZigzag, format!("{reason}, and it needs no bounds on this formula"))
         }
         Some(reason) => picked(Sampler::Zigzag, reason),
         None if preflight.heavy_tails && !has_refresh => {
@@ -70,4 +61,15 @@ fn suits_zigzag(model: &Model, preflight: &Preflight) -> Option<&'static str> {
         1 => Some("in one dimension it crosses narrow and wide places alike"),
         _ => None,
     }
+}
+
+/// Zig-Zag's bounds forget that the uses of a shared part are one value. So they widen with the size
+/// of the formula written out, and where large terms cancel, as lgammas of one param do.
+fn has_loose_bounds(model: &Model) -> bool {
+    const LONGEST: f64 = 10_000.0;
+    let (graph, roots) = (&model.graph, [model.potential, model.speed.log]);
+    let is_lgamma =
+        |&id: &Id| graph.expr(id).as_unary(Unary::Lgamma).is_some_and(|x| !x.is_fixed());
+    roots.iter().map(|&root| graph.unshared_size(root)).sum::<f64>() > LONGEST
+        || graph.reachable(roots, |expr| !expr.is_fixed()).into_iter().filter(is_lgamma).count() > 1
 }

@@ -134,3 +134,18 @@ fn doubtful_runs_are_warned_of() {
     }
     assert_eq!(run(&load("param x[3]\nU = dot(x, x) / 2"), &steps(Zigzag, 20_000)).warnings(), []);
 }
+
+#[test]
+fn warm_up_lasts_until_a_discrete_chain_has_come_down() {
+    let model = load("param k in 0..100000\nk ~ poisson(5)\ninit k = 90000");
+    assert_agrees(&run(&model, &steps(tachy::Sampler::LocallyBalanced, 20_000)), "k", 5.0, 0.1);
+}
+
+/// About half of the mass lies nearer to an edge than floats can tell.
+#[test]
+fn either_spelling_of_the_distance_to_a_bound_keeps_its_digits() {
+    for distance in ["log(x + 1)", "log(1 + x)", "log1p(x)"] {
+        let model = load(&format!("param x in (-1, 1)\nU = 0.98 * (log(1 - x) + {distance})"));
+        assert_agrees(&run(&model, &steps(tachy::Sampler::Rhmc, 5000)), "x", 0.0, 0.04);
+    }
+}

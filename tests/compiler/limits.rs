@@ -45,6 +45,15 @@ fn the_default_sampler_needs_no_bounds_on_a_tangled_formula() {
     assert_agrees(&results, "f", 1.0, 0.05);
 }
 
+/// The data are as even as Poisson counts, so the likelihood is flat for a large shape.
+#[test]
+fn the_default_sampler_needs_no_bounds_on_lgammas_that_cancel() {
+    let model = load("param l\nl ~ normal(25, 1)\n[2, 4, 3, 1, 5] ~ neg_binomial_2(3, exp(l))");
+    let results = run(&model, &Options::default().budget(Budget::Steps(5000)).seed(1));
+    assert!(results.to_json().contains("metropolis-zigzag"));
+    assert_agrees(&results, "l", 25.0, 0.05);
+}
+
 #[test]
 fn a_limit_is_named() {
     let doubling: String = (0..60).map(|k| format!("fn f{}(z) = f{k}(f{k}(z))\n", k + 1)).collect();

@@ -73,8 +73,7 @@ pub(super) fn fit(model: &mut Evaluator<'_>, positions: &[&[f64]], old: &Metric)
     }
 
     let mean = |part: &[f64]| part.iter().sum::<f64>() / part.len() as f64;
-    let is_falling =
-        mean(&potentials[..n / 2]) - mean(&potentials[n / 2..]) > 10.0 + 3.0 * (d as f64).sqrt();
+    let is_falling = mean(&potentials[..n / 2]) - mean(&potentials[n / 2..]) > chance_fall(d);
     let is_steady = metric
         .scales()
         .iter()
@@ -82,6 +81,11 @@ pub(super) fn fit(model: &mut Evaluator<'_>, positions: &[&[f64]], old: &Metric)
         .all(|(new, old)| (0.2..5.0).contains(&(new / old)));
     let spread = spread(&points[0], &metric);
     Some(Fit { metric, spread, is_settled: is_steady && !is_falling })
+}
+
+/// The most by which W falls by chance, once a chain has settled.
+pub(super) fn chance_fall(dimension: usize) -> f64 {
+    10.0 + 3.0 * (dimension as f64).sqrt()
 }
 
 /// The metric whose covariance is A·Aᵀ, if that is regular.

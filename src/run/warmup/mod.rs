@@ -134,9 +134,17 @@ impl Warmup {
         }
         // The windows that are yet to fit a metric, this one among them.
         let fits = self.windows.len() - usize::from(step.is_some());
-        let is_settled = fits == 0 || !adapts(plan) || self.refit(plan, &positions, walker, model);
+        let is_discrete = plan.sampler.family() == Family::Discrete;
+        let is_settled = match is_discrete {
+            true => !is_falling(model, &positions),
+            false => fits == 0 || !adapts(plan) || self.refit(plan, &positions, walker, model),
+        };
         if !is_settled && self.repeats > 0 && fits > 2 {
             self.repeats -= 1;
+            if let Some(length) = self.windows.last_mut().filter(|_| is_discrete) {
+                // With moves of one unit and no metric, only more steps get further.
+                *length *= 2;
+            }
         } else {
             self.windows.pop();
         }
@@ -172,6 +180,12 @@ impl Warmup {
         }
         fit.is_settled
     }
+}
+
+/// Whether W is clearly lower at the end of a window than at its start.
+fn is_falling(model: &mut Evaluator<'_>, positions: &[&[f64]]) -> bool {
+    let Some((first, last)) = positions.first().zip(positions.last()) else { return false };
+    model.potential(first)[0] - model.potential(last)[0] > fit::chance_fall(first.len())
 }
 
 /// Discrete params have no metric, and subsampling has its own. For them warm-up only moves the chain.

@@ -65,6 +65,10 @@ pub(super) fn add<'g>(a: Expr<'g>, b: Expr<'g>, sign: f64) -> Option<Expr<'g>> {
         }
         return (y < 0.0).then(|| combine(a, a.constant(-y), -sign));
     }
+    // 1 + x must find the distance of x from its bound, as x + 1 does.
+    if sign > 0.0 && is_real(b) && a.literal().is_some_and(|x| x == -b.offset().0) {
+        return Some(b.offset().1);
+    }
     let ((x, p), (y, q)) = (a.coefficient(), b.coefficient());
     if y < 0.0 {
         return Some(combine(a, -y * q, -sign));

@@ -10,7 +10,8 @@ pub(super) fn unary(op: Unary, a: Expr<'_>) -> Option<Expr<'_>> {
     match op {
         Unary::Log => log(a),
         Unary::Log1p if a.facts().exponential => Some(a.log().softplus()),
-        Unary::Log1p => (-a).as_unary(Unary::Sigmoid).map(|u| -u.softplus()),
+        Unary::Log1p if is_real(a) && a.offset().0 == -1.0 => Some((a + 1.0).log()),
+        Unary::Log1p => log_complement(-a),
         Unary::Exp => a.as_unary(Unary::Log).filter(|u| u.facts().is_non_negative()),
         Unary::Square => square(a),
         Unary::Sqrt => power_of_power(a, 0.5),
@@ -54,8 +55,28 @@ fn log(a: Expr<'_>) -> Option<Expr<'_>> {
     })
 }
 
+/// log(1 − p), for the probabilities that round to 1 long before they reach it.
+fn log_complement(p: Expr<'_>) -> Option<Expr<'_>> {
+    if let Node::Gather(source, at) = p.node() {
+        return Some(p.graph.build(Node::Gather(log_complement(p.graph.expr(source))?.id, at)));
+    }
+    let logit = p.as_unary(Unary::Sigmoid).map(|u| -u.softplus());
+    let probit = || Some((-as_normal_cdf(p)?).unary(Unary::NormalLcdf));
+    logit.or_else(probit).or_else(|| (-p).as_unary(Unary::Expm1))
+}
+
+fn as_normal_cdf(p: Expr<'_>) -> Option<Expr<'_>> {
+    p.as_unary(Unary::Exp)?.as_unary(Unary::NormalLcdf)
+}
+
 /// Differences that would lose their digits near 0.
 fn complement<'g>(a: Expr<'g>, b: Expr<'g>) -> Option<Expr<'g>> {
+    // Φ(u) − Φ(v) = Φ(u)·Φ(−v) − Φ(v)·Φ(−u), which cancels in neither tail.
+    if let (Some(u), Some(v)) = (as_normal_cdf(a), as_normal_cdf(b)) {
+        let lcdf = |z: Expr<'g>| z.unary(Unary::NormalLcdf);
+        return (is_real(a) || is_real(b))
+            .then(|| (lcdf(u) + lcdf(-v)).exp() - (lcdf(v) + lcdf(-u)).exp());
+    }
     if b.is(1.0) {
         return a.as_unary(Unary::Exp).map(|u| u.unary(Unary::Expm1));
     }
